@@ -1,0 +1,54 @@
+/**
+ * The authority on who holds a store: a file lock, which the kernel drops when its process dies. Node has no
+ * call for one, so we borrow the lock of an empty LevelDB. Call this only from inside the gate.
+ */
+import { chmodSync, lstatSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs'
+import { join } from 'node:path'
+import { Level } from 'level'
+import { codeOf, messageOf } from '../../errors.js'
+import { discard } from './discard.js'
+
+const KERNEL_FOLDER = 'kernel'
+const LOCK_FILE = 'LOCK'
+/** LevelDB says "locked" for every failure of the locking call, even on a file system that has no locks. */
+const LOCKS_UNAVAILABLE = /no locks available|not supported|not implemented/i
+
+export interface KernelLock {
+  close(): Promise<void>
+}
+
+/** Gives `undefined` if someone else has the lock. */
+export async function takeKernelLock(folder: string): Promise<KernelLock | undefined> {
+  const level = new Level(join(folder, KERNEL_FOLDER))
+  try {
+    await level.open()
+    return level
+  } catch (error) {
+    const cause = (error instanceof Error && error.cause) || error
+    if (codeOf(cause) === 'LEVEL_LOCKED' && !LOCKS_UNAVAILABLE.test(messageOf(cause))) return undefined
+    throw cause
+  }
+}
+
+/**
+ * Clears whatever damage keeps the LevelDB from opening. A rival may take the lock meanwhile: it needs none
+ * of the other files, but LOCK must stay, or the next opener would lock a different file.
+ */
+export function resetKernelLock(folder: string): void {
+  const location = join(folder, KERNEL_FOLDER)
+  try {
+    if (!lstatSync(location).isDirectory()) {
+      unlinkSync(location)
+      return
+    }
+    chmodSync(location, 0o700)
+    for (const name of readdirSync(location)) {
+      if (name !== LOCK_FILE) discard(join(location, name))
+    }
+    const lockFile = join(location, LOCK_FILE)
+    if (lstatSync(lockFile).isDirectory()) rmdirSync(lockFile)
+    else chmodSync(lockFile, 0o600)
+  } catch {
+    // The next attempt reports what is still wrong.
+  }
+}
