@@ -1,0 +1,19 @@
+import type { KeyCodec, KeyEncoding, ValueCodec, ValueEncoding } from './codec.js'
+import { jsonValues } from './json.js'
+import { decodeMsgpack } from './msgpack/decode.js'
+import { encodeMsgpack } from './msgpack/encode.js'
+import { binaryKeys, binaryValues, utf8Keys, utf8Values } from './raw.js'
+import { tupleKeys } from './tuple.js'
+
+export const keyCodecs: Record<KeyEncoding, KeyCodec> = {
+  utf8: utf8Keys,
+  binary: binaryKeys,
+  tuple: tupleKeys,
+}
+
+export const valueCodecs: Record<ValueEncoding, ValueCodec> = {
+  msgpack: { encode: encodeMsgpack, decode: decodeMsgpack },
+  json: jsonValues,
+  utf8: utf8Values,
+  binary: binaryValues,
+}
