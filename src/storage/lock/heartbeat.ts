@@ -7,7 +7,7 @@
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { discard } from './discard.js'
-import { lockfile } from './lockfile-library.js'
+import { lockfileLibrary } from './lockfile-library.js'
 
 const PREFIX = 'heartbeat-'
 const BEAT_MS = 1000
@@ -28,6 +28,7 @@ export async function startHeartbeat(
   }
   const path = join(folder, PREFIX + gateName)
   let stopped = false
+  const lockfile = await lockfileLibrary()
   const unlock = await lockfile.lock(path, {
     lockfilePath: path,
     realpath: false,

@@ -40,13 +40,13 @@ export async function acquireLock(directory: string, timeoutMs: number): Promise
 
 async function contend(directory: string, timeoutMs: number): Promise<Lock> {
   const folder = join(directory, LOCK_DIRECTORY)
-  const deadlineMs = performance.now() + timeoutMs
+  const deadlineMs = monotonicMs() + timeoutMs
   let unsettledMs = 0
   for (let attempt = 1; ; attempt++) {
     const lock = await claimOrRepair(folder)
     if (lock !== undefined) return lock
     const pauseMs = jitteredPauseMs(attempt)
-    const remainingMs = deadlineMs - performance.now()
+    const remainingMs = deadlineMs - monotonicMs()
     if (remainingMs > 0) {
       await sleep(Math.min(pauseMs, remainingMs))
       continue
@@ -70,6 +70,11 @@ async function claimOrRepair(folder: string): Promise<Lock | undefined> {
       await sleep(jitteredPauseMs(repairs * 2))
     }
   }
+}
+
+/** The first use of `performance` loads a module, which would add a millisecond to every program's open. */
+function monotonicMs(): number {
+  return process.uptime() * 1000
 }
 
 /** Random, so that rivals who both stepped back do not meet again. */

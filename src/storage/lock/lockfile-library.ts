@@ -1,25 +1,47 @@
 /**
- * Loads proper-lockfile without changing how the host program meets signals. Loading it installs handlers
- * (through signal-exit) under which Ctrl-C cannot stop a busy event loop, and a write past `ulimit -f` kills
- * the process instead of failing. We need no clean-up at exit, so we take them out again.
+ * A private copy of proper-lockfile that leaves the host program as it was.
+ *
+ * A plain import runs signal-exit, under whose handlers Ctrl-C cannot stop a busy event loop and a write past
+ * `ulimit -f` kills the process; removing them afterwards does not restore Node's own. It also runs graceful-fs,
+ * which patches `fs` and `process.cwd`. We need neither, so the copy is loaded with stand-ins, and the module
+ * cache is put back for a host that uses any of the three itself.
  */
-import { createRequire } from 'node:module'
+import fs from 'node:fs'
+import { createRequire, Module } from 'node:module'
 import { dirname, sep } from 'node:path'
 import type * as ProperLockfile from 'proper-lockfile'
 
-export const lockfile: typeof ProperLockfile = loadWithoutSignalHandlers()
+let privateCopy: typeof ProperLockfile | undefined
+try {
+  privateCopy = loadPrivateCopy()
+} catch {
+  // Inside a bundle there are no files to load it from, so the plain import below has to do.
+}
 
-function loadWithoutSignalHandlers(): typeof ProperLockfile {
+export async function lockfileLibrary(): Promise<typeof ProperLockfile> {
+  return privateCopy ?? (await import('proper-lockfile')).default
+}
+
+function loadPrivateCopy(): typeof ProperLockfile {
   const require = createRequire(import.meta.url)
   const entry = require.resolve('proper-lockfile')
-  const handlersBefore = process.listenerCount('SIGINT')
-  const library: typeof ProperLockfile = require(entry)
-  if (process.listenerCount('SIGINT') > handlersBefore) {
-    createRequire(entry)('signal-exit').unload()
-    // A host that uses the library itself then loads it afresh, handlers and all.
-    for (const path of Object.keys(require.cache)) {
-      if (path.startsWith(dirname(entry) + sep)) delete require.cache[path]
-    }
+  const { resolve } = createRequire(entry)
+  const standIns = new Map<string, unknown>([
+    [resolve('signal-exit'), () => {}],
+    [resolve('graceful-fs'), fs],
+  ])
+  const { cache } = require
+  const libraryFolder = dirname(entry) + sep
+  const cachedPaths = (): string[] =>
+    Object.keys(cache).filter((path) => standIns.has(path) || path.startsWith(libraryFolder))
+  const hostModules = Object.fromEntries(cachedPaths().map((path) => [path, cache[path]]))
+  try {
+    for (const path of cachedPaths()) delete cache[path]
+    for (const [path, exports] of standIns)
+      cache[path] = Object.assign(new Module(path), { exports, loaded: true })
+    return require('proper-lockfile')
+  } finally {
+    for (const path of cachedPaths()) delete cache[path]
+    Object.assign(cache, hostModules)
   }
-  return library
 }
