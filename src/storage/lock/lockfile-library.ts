@@ -11,18 +11,20 @@ import { createRequire, Module } from 'node:module'
 import { dirname, sep } from 'node:path'
 import type * as ProperLockfile from 'proper-lockfile'
 
-let privateCopy: typeof ProperLockfile | undefined
+type LockfileLibrary = Pick<typeof ProperLockfile, 'lock'>
+
+let privateCopy: LockfileLibrary | undefined
 try {
   privateCopy = loadPrivateCopy()
 } catch {
   // Inside a bundle there are no files to load it from, so the plain import below has to do.
 }
 
-export async function lockfileLibrary(): Promise<typeof ProperLockfile> {
+export async function lockfileLibrary(): Promise<LockfileLibrary> {
   return privateCopy ?? (await import('proper-lockfile')).default
 }
 
-function loadPrivateCopy(): typeof ProperLockfile {
+function loadPrivateCopy(): LockfileLibrary {
   const require = createRequire(import.meta.url)
   const entry = require.resolve('proper-lockfile')
   const { resolve } = createRequire(entry)
