@@ -2,7 +2,8 @@ import { readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:
 import { hostname } from 'node:os'
 import { join, relative } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { expect, test } from 'vitest'
+import { Level } from 'level'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { acquireLock, LOCK_DIRECTORY } from '../../../src/storage/lock/lock.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import {
@@ -86,6 +87,23 @@ test.runIf(process.platform === 'linux')(
     await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
     await holder.ask('release')
     expect((await hold(directory)).previousHolderDied).toBe(false)
+  },
+)
+
+test.runIf(process.platform === 'linux')(
+  'a rival that wins and reads LOCK in mid-attempt keeps the store',
+  async () => {
+    const directory = scratchDirectory()
+    const rival = startProcess()
+    const open = Level.prototype._open
+    onTestFinished(() => void vi.restoreAllMocks())
+    vi.spyOn(Level.prototype, '_open').mockImplementationOnce(async function (options) {
+      await rival.ask('acquire', directory)
+      await rival.ask('read', inLock(directory, 'kernel', 'LOCK'))
+      return open.call(this, options)
+    })
+    await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
+    expect(ownerOf(directory).pid).toBe(rival.pid)
   },
 )
 
