@@ -1,0 +1,18 @@
+/** One step of one run, in a process of its own. It answers with the figures it measured. */
+import assert from 'node:assert/strict'
+import { ENGINES } from './engines/engines.js'
+import { SCENARIOS } from './scenarios/scenarios.js'
+import type { Assignment } from './spawn.js'
+import { buildReadStore } from './workloads/reads.js'
+
+const { scenario, run: runName, step, directory, settings }: Assignment = JSON.parse(process.argv[2])
+const run = SCENARIOS.find(({ name }) => name === scenario)?.runs.find(({ name }) => name === runName)
+assert(run, `No run ${runName} in ${scenario}`)
+
+const workload = step === 'build' ? buildReadStore : run.steps[step]
+const figures = await workload({ ...settings, directory, open: await ENGINES[run.engine].load() })
+
+process.send?.(figures, () => {
+  if (run.crashes && step === 0) process.kill(process.pid, 'SIGKILL')
+  else process.disconnect()
+})

@@ -1,0 +1,26 @@
+import type { Row } from '../data.js'
+
+export interface Reader {
+  get(key: string): Row | undefined
+}
+
+export interface Writer extends Reader {
+  put(key: string, row: Row): unknown
+}
+
+/** A write has been synced once its result has been awaited. Engines that block return no promise. */
+export interface Store extends Writer {
+  /** Visits up to `limit` decoded entries in key order, starting at `from`. */
+  scan(from: string, limit: number, visit: (key: string, row: Row) => void): Promise<void> | void
+  /** One commit. `appending` promises that the keys ascend and follow all that are stored. */
+  putMany(keys: readonly string[], rows: readonly Row[], appending: boolean): unknown
+  /** One atomic, isolated read-modify-write. */
+  transact(body: (writer: Writer) => void): unknown
+  /** Leaves the files in their best shape for reading. */
+  compact?(): unknown
+  /** Checkpoints completed since open; only mvccdb counts them. */
+  checkpoints?(): number
+  close(): unknown
+}
+
+export type OpenStore = (directory: string) => Promise<Store> | Store

@@ -1,0 +1,50 @@
+import { join } from 'node:path'
+import Sqlite from 'better-sqlite3'
+import type { Row } from '../data.js'
+import type { Store, Writer } from './engine.js'
+
+/** Values are JSON, which beats msgpackr here: the binding makes a string faster than a Buffer. */
+export function openSqlite(directory: string, walPages = 1000): Store {
+  const db = new Sqlite(join(directory, 'rows.sqlite'))
+  // One process owns the file, as with the other engines; this saves SQLite a lock for each statement.
+  db.pragma('locking_mode = EXCLUSIVE')
+  db.pragma('journal_mode = WAL')
+  db.pragma('synchronous = FULL')
+  db.pragma('fullfsync = ON')
+  db.pragma(`cache_size = -${256 * 1024}`)
+  db.pragma(`mmap_size = ${2 ** 32}`)
+  db.pragma(`wal_autocheckpoint = ${walPages}`)
+  db.exec('CREATE TABLE IF NOT EXISTS rows (key TEXT PRIMARY KEY, value NOT NULL) WITHOUT ROWID')
+
+  const select = db.prepare<[string], string>('SELECT value FROM rows WHERE key = ?').pluck()
+  // With a bare parameter as its limit, SQLite would plan the statement again at every call.
+  const selectRange = db
+    .prepare<[string, number], [string, string]>(
+      'SELECT key, value FROM rows WHERE key >= ? ORDER BY key LIMIT ? + 0',
+    )
+    .raw()
+  const upsert = db.prepare<[string, string]>(
+    'INSERT INTO rows VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value',
+  )
+  const writer: Writer = {
+    get(key) {
+      const value = select.get(key)
+      return value === undefined ? undefined : JSON.parse(value)
+    },
+    put: (key, row) => upsert.run(key, JSON.stringify(row)),
+  }
+  return {
+    ...writer,
+    scan(from, limit, visit) {
+      for (const [key, value] of selectRange.all(from, limit)) visit(key, JSON.parse(value))
+    },
+    putMany: db.transaction((keys: readonly string[], rows: readonly Row[]) => {
+      for (let i = 0; i < keys.length; i++) writer.put(keys[i], rows[i])
+    }),
+    transact: db.transaction((body: (writer: Writer) => void) => body(writer)),
+    close: () => db.close(),
+  }
+}
+
+/** A long log saves large commits from copying the same pages back again and again. */
+export const openBulkSqlite = (directory: string): Store => openSqlite(directory, 50_000)

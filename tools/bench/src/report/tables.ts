@@ -1,0 +1,108 @@
+import { isPeer } from '../engines/engines.js'
+import type { Line, Scenario } from '../scenarios/scenario.js'
+import { formatFigure, formatRatio } from './format.js'
+import type { Results } from './results.js'
+import { medianOf, type Verdict, verdictsOf } from './verdict.js'
+
+type Cells = readonly string[]
+
+const HEADINGS = ['Work', 'mvccdb', 'Compared with', 'Ratio', 'Target', 'Met']
+const FAMILIES = { mvccdb: 'mvccdb', lmdb: 'lmdb', sqlite: 'SQLite', level: 'classic-level' }
+
+function targetOf({ atLeast, atMost, against, unit }: Line): string {
+  const bound = atLeast ?? atMost
+  if (bound === undefined) return ''
+  return `${atLeast === undefined ? '≤' : '≥'} ${against ? `${bound}×` : formatFigure(bound, unit)}`
+}
+
+function cellsOf({ line, ours, rival, ratio, met }: Verdict, missed: string): Cells {
+  return [
+    line.label,
+    formatFigure(ours, line.unit),
+    rival ? `${rival.title}: ${formatFigure(rival.value, line.unit)}` : '',
+    ratio === undefined ? '' : formatRatio(ratio),
+    targetOf(line),
+    met === undefined ? '' : met ? 'yes' : missed,
+  ]
+}
+
+function verdictRows(scenarios: readonly Scenario[], results: Results, missed: string): Cells[] {
+  return scenarios.flatMap((scenario) => verdictsOf(scenario, results)).map((row) => cellsOf(row, missed))
+}
+
+function markdown(headings: Cells, rows: readonly Cells[]): string {
+  if (rows.length === 0) return ''
+  return [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
+}
+
+export function terminalTable(scenarios: readonly Scenario[], results: Results): string {
+  const rows = [HEADINGS, ...verdictRows(scenarios, results, 'NO')]
+  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((cells) => cells[column].length)))
+  const aligned = (cells: Cells) => cells.map((cell, column) => cell.padEnd(widths[column])).join('  ')
+  return rows.map((cells) => aligned(cells).trimEnd()).join('\n')
+}
+
+export function verdictTable(scenarios: readonly Scenario[], results: Results): string {
+  return markdown(HEADINGS, verdictRows(scenarios, results, '**no**'))
+}
+
+/** The first line for each figure that the peers have too. */
+function sharedLines(scenario: Scenario, results: Results): Line[] {
+  const samples = results[scenario.name]?.samples ?? {}
+  return scenario.lines.filter(
+    (line) =>
+      line === scenario.lines.find(({ figure }) => figure === line.figure) &&
+      scenario.runs.some((run) => isPeer(run.engine) && medianOf(samples, run.name, line.figure)),
+  )
+}
+
+/** Every engine's figure in every setting, whether or not a target names it. */
+export function engineTable(scenarios: readonly Scenario[], results: Results): string {
+  const rows = scenarios.flatMap((scenario) =>
+    sharedLines(scenario, results).map(({ label, figure, unit }) => {
+      const { samples } = results[scenario.name]
+      const cells = Object.keys(FAMILIES).map((family) =>
+        scenario.runs
+          .filter(({ name, engine }) => name === engine && name.startsWith(family))
+          .flatMap(({ name, title }) => {
+            const value = medianOf(samples, name, figure)
+            const setting = title.split(', ')[1]
+            return value === undefined ? [] : `${formatFigure(value, unit)}${setting ? ` ${setting}` : ''}`
+          })
+          .join('<br>'),
+      )
+      const checkpoints = ['rate', 'putRate'].includes(figure) && medianOf(samples, 'mvccdb', 'checkpoints')
+      return [label, ...cells, typeof checkpoints === 'number' ? String(checkpoints) : '']
+    }),
+  )
+  return markdown(['Work', ...Object.values(FAMILIES), 'Our checkpoints'], rows)
+}
+
+/** The work at which some peer, in some setting, beats mvccdb. */
+export function lossTable(scenarios: readonly Scenario[], results: Results): string {
+  const rows = scenarios.flatMap((scenario) => {
+    const runs = scenario.runs.filter(({ engine }) => isPeer(engine)).map(({ name }) => name)
+    const lines = sharedLines(scenario, results).map((line) => ({ ...line, against: { runs } }))
+    return verdictsOf({ ...scenario, lines }, results)
+      .filter(({ line, ratio = 1 }) => (line.unit === '/s' ? ratio < 1 : ratio > 1))
+      .map((verdict) => {
+        const [label, ...figures] = cellsOf(verdict, '').slice(0, 4)
+        return [scenario.group === 'large' ? `${label}, 10M keys` : label, ...figures]
+      })
+  })
+  return markdown(['Work', 'mvccdb', 'Best peer', 'Ratio'], rows)
+}
+
+export function environmentTable(scenarios: readonly Scenario[], results: Results): string {
+  const sittings = new Map<string, { cells: Cells; names: string[] }>()
+  for (const { name } of scenarios) {
+    if (results[name] === undefined) continue
+    const { date, hardware, versions, samples } = results[name]
+    const cells = [date, hardware, versions, String(samples.mvccdb.length)]
+    const sitting = sittings.get(cells.join()) ?? { cells, names: [] }
+    sitting.names.push(`\`${name}\``)
+    sittings.set(cells.join(), sitting)
+  }
+  const rows = [...sittings.values()].map(({ cells, names }) => [names.join(', '), ...cells])
+  return markdown(['Scenarios', 'Date', 'Hardware', 'Versions', 'Rounds'], rows)
+}

@@ -1,0 +1,31 @@
+import { soakOverwrites, soakQueue } from '../workloads/soak.js'
+import { type Line, onEngines, type Scenario, type Unit } from './scenario.js'
+
+function levelsOff(label: string, unit: Unit, figure: string): Line {
+  const against = { figure: `second${figure}`, title: 'second quarter' }
+  return { label, unit, figure: `last${figure}`, against, atMost: 1.25 }
+}
+
+export const SOAK_SCENARIOS: readonly Scenario[] = [
+  {
+    name: 'soak-overwrite',
+    title: 'Ten minutes of overwrites',
+    group: 'soak',
+    runs: onEngines(['mvccdb'], soakOverwrites),
+    lines: [
+      levelsOff('Overwrites: peak heap and buffers', 'MiB', 'MemoryMib'),
+      levelsOff('Overwrites: peak disk use', 'MiB', 'DiskMib'),
+    ],
+  },
+  {
+    name: 'soak-queue',
+    title: 'Ten minutes of a queue',
+    group: 'soak',
+    runs: onEngines(['mvccdb'], soakQueue),
+    lines: [
+      levelsOff('Queue: peak heap and buffers', 'MiB', 'MemoryMib'),
+      levelsOff('Queue: peak disk use', 'MiB', 'DiskMib'),
+      levelsOff('Queue: median time to find the head', 'ns', 'HeadNs'),
+    ],
+  },
+]

@@ -1,0 +1,73 @@
+import assert from 'node:assert/strict'
+import { checkRow, keyOf, type Row, rowOf, shuffled } from '../data.js'
+import type { Store } from '../engines/engine.js'
+import { Clients } from './clients.js'
+
+const ROWS_A_COMMIT = 1000
+const ROWS_A_SCAN = 1000
+
+export type Order = 'ascending' | 'shuffled'
+
+/** Stores rows 0 to `count` - 1, awaiting each commit. */
+export async function loadRows(store: Store, count: number, order: Order = 'ascending'): Promise<void> {
+  const idAt = order === 'shuffled' ? shuffled(count) : (position: number) => position
+  for (let start = 0; start < count; start += ROWS_A_COMMIT) {
+    const keys: string[] = []
+    const rows: Row[] = []
+    for (let position = start; position < Math.min(count, start + ROWS_A_COMMIT); position++) {
+      const id = idAt(position)
+      keys.push(keyOf(id))
+      rows.push(rowOf(id))
+    }
+    await store.putMany(keys, rows, order === 'ascending')
+  }
+}
+
+/** Reads the whole store: exactly `count` rows, in order, each under its key and right in every field. */
+export async function checkRows(
+  store: Store,
+  count: number,
+  balanceOf?: (id: number) => number,
+): Promise<void> {
+  let seen = 0
+  let lastId = -1
+  const visit = (key: string, row: Row): void => {
+    if (row.id <= lastId || key !== keyOf(row.id)) assert.fail(`Row ${row.id} is out of place, at ${key}`)
+    checkRow(row, row.id, balanceOf?.(row.id))
+    lastId = row.id
+    seen++
+  }
+  for (let before = -1; seen > before; ) {
+    before = seen
+    await store.scan(keyOf(lastId + 1), ROWS_A_SCAN, visit)
+  }
+  assert.equal(seen, count, 'rows in the store')
+}
+
+/** Clients that put rows in a shuffled order, over and over. A row's balance counts its puts. */
+export class ScatteredPuts {
+  readonly clients: Clients
+  readonly #store: Store
+  readonly #keyCount: number
+
+  constructor(store: Store, clientCount: number, keyCount: number) {
+    const idAt = shuffled(keyCount)
+    this.#store = store
+    this.#keyCount = keyCount
+    this.clients = new Clients(clientCount, (sequence) => {
+      const id = idAt(sequence % keyCount)
+      return store.put(keyOf(id), rowOf(id, 1001 + Math.floor(sequence / keyCount)))
+    })
+  }
+
+  /** Checks that each row is its last put, or untouched if the store was `loaded` before. */
+  async check(start: 'empty' | 'loaded'): Promise<void> {
+    const { started } = this.clients
+    const idAt = shuffled(this.#keyCount)
+    const inLastPass = new Uint8Array(this.#keyCount)
+    for (let position = 0; position < started % this.#keyCount; position++) inLastPass[idAt(position)] = 1
+    const wholePasses = Math.floor(started / this.#keyCount)
+    const count = start === 'loaded' ? this.#keyCount : Math.min(started, this.#keyCount)
+    await checkRows(this.#store, count, (id) => 1000 + wholePasses + inLastPass[id])
+  }
+}
