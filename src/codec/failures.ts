@@ -24,7 +24,9 @@ export function describe(value: unknown): string {
   if (typeof value !== 'object') return `a ${typeof value}`
   if (types.isProxy(value)) return 'a proxy'
   const name: unknown = Object.getPrototypeOf(value)?.constructor?.name
-  return typeof name === 'string' && name !== '' ? `an instance of ${quote(name)}` : 'an object'
+  return typeof name === 'string' && name !== '' && name !== 'Object'
+    ? `an instance of ${quote(name)}`
+    : 'an object'
 }
 
 export function invalidKey(message: string): MvccError {

@@ -3,10 +3,11 @@ import { MAX_NESTING, MAX_VALUE_BYTES } from '../limits.js'
 import type { ValueCodec } from './codec.js'
 import { describe, unreadableValue, VALUE_TOO_LARGE, valueOverLimit } from './failures.js'
 import {
+  elementOf,
   keysOf,
   kindOf,
   MAX_PARTS,
-  partOf,
+  propertyOf,
   refuseExtraProperties,
   TOO_DEEP,
   TOO_MANY_ENTRIES,
@@ -79,7 +80,9 @@ class JsonCheck {
 
   #part(container: object, key: string | number, depth: number): void {
     try {
-      this.value(partOf(container, key), depth)
+      const part =
+        typeof key === 'number' ? elementOf(container as unknown[], key) : propertyOf(container, key)
+      this.value(part, depth)
     } catch (error) {
       throw Refusal.within(error, container, key)
     }

@@ -18,8 +18,7 @@ export const TOO_MANY_ENTRIES = `has an object, Map or Set of more than ${MAX_PA
 export type Kind = 'object' | 'array' | 'bytes' | 'date' | 'map' | 'set'
 
 const { isProxy } = types
-const { propertyIsEnumerable, toString: tagOf } = Object.prototype
-// Unlike a descriptor, this allocates nothing.
+const { propertyIsEnumerable: isEnumerable, toString: tagOf } = Object.prototype
 const lookupGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (key: PropertyKey) => unknown
 
 /** Refuses proxies, classes and subclasses, and properties that the kind has no place for. */
@@ -31,9 +30,9 @@ export function kindOf(value: object): Kind {
     : prototype === null || isBuiltIn(prototype, Object)
       ? tagOf.call(value) === '[object Object]' && 'object'
       : rarerKindOf(value, prototype)
-  if (kind === false) throw Refusal.of(describe(value))
+  if (kind === false) throw Refusal.of(`${describe(value)} that is not plain data`)
   for (const symbol of Object.getOwnPropertySymbols(value)) {
-    if (propertyIsEnumerable.call(value, symbol)) throw Refusal.of('an object with a symbol as a key')
+    if (isEnumerable.call(value, symbol)) throw Refusal.of('an object with a symbol as a key')
   }
   return kind
 }
@@ -81,16 +80,18 @@ export function keysOf(object: object): string[] {
   return keys
 }
 
-/** Reads a property or an element without running a getter. */
-export function partOf(container: object, key: string | number): unknown {
-  if (lookupGetter.call(container, key) !== undefined) throw Refusal.of('a getter')
-  const part = (container as Record<string | number, unknown>)[key]
-  if (part === undefined) {
-    const descriptor = Object.getOwnPropertyDescriptor(container, key)
-    if (descriptor === undefined) throw Refusal.of('a hole in an array')
-    if (!('value' in descriptor)) throw Refusal.of('a setter')
-  }
-  return part
+/** Reads an own property without running a getter. */
+export function propertyOf(container: object, key: string | number): unknown {
+  const descriptor = Object.getOwnPropertyDescriptor(container, key)
+  if (descriptor === undefined) throw Refusal.of('a hole in an array')
+  if (descriptor.writable === undefined) throw Refusal.of('a getter or setter')
+  return descriptor.value
+}
+
+/** The same, in less than half the time: V8 is slow to make the descriptor of an element. */
+export function elementOf(array: readonly unknown[], index: number): unknown {
+  const element = lookupGetter.call(array, index) === undefined ? array[index] : undefined
+  return element === undefined ? propertyOf(array, index) : element
 }
 
 /** Call it after reading the elements, when the array is known to have no holes. */

@@ -33,29 +33,29 @@ class Decoder {
     if (tag < Tag.FixString) return this.#array(tag - Tag.FixArray, depth + 1)
     if (tag < Tag.Nil) return reader.string(tag - Tag.FixString)
     if (tag >= Tag.NegativeFixInt) return tag - 0x100
-    // V8 makes a jump table only of literal cases.
     switch (tag) {
-      case 0xc0 satisfies Tag.Nil:
+      case Tag.Nil:
         return null
-      case 0xc2 satisfies Tag.False:
+      case Tag.False:
         return false
-      case 0xc3 satisfies Tag.True:
+      case Tag.True:
         return true
-      case 0xcb satisfies Tag.Float64:
+      case Tag.Float64:
         return reader.float64()
-      case 0xcc satisfies Tag.Uint8:
+      case Tag.Uint8:
         return reader.uint8()
-      case 0xcd satisfies Tag.Uint16:
+      case Tag.Uint16:
         return reader.uint16()
-      case 0xce satisfies Tag.Uint32:
+      case Tag.Uint32:
         return reader.uint32()
-      case 0xd9 satisfies Tag.String8:
+      case Tag.String8:
         return reader.string(reader.uint8())
       default:
         return this.#rarerValue(tag, depth)
     }
   }
 
+  /** Apart from `value`, to keep that small enough to be inlined. */
   #rarerValue(tag: Tag, depth: number): unknown {
     const reader = this.#reader
     switch (tag) {

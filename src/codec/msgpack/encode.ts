@@ -8,10 +8,11 @@ import type { Bytes } from '../../bytes.js'
 import { MAX_NESTING } from '../../limits.js'
 import { describe, invalidValue } from '../failures.js'
 import {
+  elementOf,
   keysOf,
   kindOf,
   MAX_PARTS,
-  partOf,
+  propertyOf,
   refuseExtraProperties,
   TOO_DEEP,
   TOO_MANY_ENTRIES,
@@ -84,7 +85,7 @@ class Encoder {
     try {
       for (; index < keys.length; index++) {
         this.#writer.string(keys[index])
-        this.value(partOf(object, keys[index]), depth)
+        this.value(propertyOf(object, keys[index]), depth)
       }
     } catch (error) {
       throw Refusal.within(error, object, keys[index])
@@ -96,7 +97,7 @@ class Encoder {
     this.#writer.arrayHeader(length)
     let index = 0
     try {
-      for (; index < length; index++) this.value(partOf(array, index), depth)
+      for (; index < length; index++) this.value(elementOf(array, index), depth)
     } catch (error) {
       throw Refusal.within(error, array, index)
     }

@@ -8,10 +8,10 @@
  */
 
 export const MAX_SHAPE_KEYS = 64
-const MAX_KEY_BYTES = 128
+const MAX_SHAPE_KEY_BYTES = 128
 /** When the tree has this many nodes it is dropped, and grows again from what is being read then. */
 const MAX_SHAPES = 8192
-/** Compiling costs about as much as building this many objects the slow way. */
+/** Compiling is slow, so a rare shape is not worth it. */
 const USES_BEFORE_COMPILING = 64
 
 type Builder = (values: unknown[]) => object
@@ -43,21 +43,25 @@ export class Shape {
     return roots[keyCount]
   }
 
-  /** The shape with one more key, which was read from `start` to `end`. None for a long or repeated key. */
+  /**
+   * The shape with one more key, which was read from `start` to `end`. An unknown key is only noted for next
+   * time, so an object whose keys never recur costs one node, not one for each key.
+   */
   next(key: string, source: Buffer, start: number, end: number): Shape | undefined {
-    let child = this.#children?.get(key)
-    if (child === undefined) {
-      if (end - start > MAX_KEY_BYTES || this.#has(key)) return undefined
-      if (++shapeCount > MAX_SHAPES) {
-        roots = []
-        shapeCount = 0
-      }
-      child = new Shape(this, key, new Uint8Array(source.subarray(start, end)))
-      this.#children ??= new Map()
-      this.#children.set(key, child)
-    }
-    this.likelyNext = child
+    const child = this.#children?.get(key)
+    if (child !== undefined) this.likelyNext = child
+    else if (end - start <= MAX_SHAPE_KEY_BYTES && !this.#has(key))
+      this.#add(key, source.subarray(start, end))
     return child
+  }
+
+  #add(key: string, keyBytes: Uint8Array): void {
+    if (++shapeCount > MAX_SHAPES) {
+      roots = []
+      shapeCount = 0
+    }
+    this.#children ??= new Map()
+    this.#children.set(key, new Shape(this, key, new Uint8Array(keyBytes)))
   }
 
   #has(key: string): boolean {

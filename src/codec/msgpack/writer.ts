@@ -1,5 +1,4 @@
 import { Buffer } from 'node:buffer'
-import { Packr } from 'msgpackr'
 import { type Bytes, readBytes } from '../../bytes.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { VALUE_TOO_LARGE } from '../failures.js'
@@ -9,9 +8,6 @@ import { Extension, Tag } from './format.js'
 
 const INITIAL_BYTES = 64 * 1024
 const FIX_STRING_BYTES = 31
-
-// Bigints never pass through msgpackr's table of extensions, which the host application can change.
-const bigintPacker = new Packr({ useRecords: false, useBigIntExtension: true })
 
 /** Writes msgpack's scalars and headers into a buffer that grows up to the size limit of a value. */
 export class Writer {
@@ -57,8 +53,21 @@ export class Writer {
   }
 
   bigint(value: bigint): void {
-    if (BigInt.asIntN(8 * MAX_VALUE_BYTES, value) !== value) throw Refusal.overLimit(VALUE_TOO_LARGE)
-    this.#raw(bigintPacker.pack(value))
+    const signed = BigInt.asIntN(64, value) === value
+    if (signed || BigInt.asUintN(64, value) === value) {
+      this.byte(signed ? Tag.Int64 : Tag.Uint64)
+      const at = this.#claim(8)
+      this.#view.setBigUint64(at, value)
+      return
+    }
+    // Two's complement, in the fewest bytes that leave room for the sign bit.
+    const digits = (value < 0n ? ~value : value).toString(16)
+    const length = Math.ceil((digits.length + (digits[0] >= '8' ? 1 : 0)) / 2)
+    this.#shortest(Tag.Extension8, length)
+    this.byte(Extension.Bigint)
+    const at = this.#claim(length)
+    this.#buffer.write(digits.padStart(2 * length, '0'), at, 'hex')
+    if (value < 0n) for (let i = at; i < at + length; i++) this.#buffer[i] ^= 0xff
   }
 
   string(text: string): void {
@@ -91,7 +100,9 @@ export class Writer {
 
   binary(bytes: Uint8Array): void {
     this.#shortest(Tag.Binary8, bytes.length)
-    if (bytes.length > 0) this.#raw(bytes)
+    const at = this.#claim(bytes.length)
+    // A view of a transferred ArrayBuffer is empty, and throws when it is copied.
+    if (bytes.length > 0) this.#buffer.set(bytes, at)
   }
 
   /** The shortest of msgpack's three timestamp forms that holds the time. */
@@ -162,11 +173,6 @@ export class Writer {
   #word(value: number): void {
     const at = this.#claim(4)
     this.#view.setUint32(at, value)
-  }
-
-  #raw(bytes: Uint8Array): void {
-    const at = this.#claim(bytes.length)
-    this.#buffer.set(bytes, at)
   }
 
   /** Gives the offset of `count` new bytes. It may replace the buffer, so call it before reading that field. */
