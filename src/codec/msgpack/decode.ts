@@ -55,7 +55,7 @@ class Decoder {
     }
   }
 
-  /** Apart from `value`, to keep that small enough to be inlined. */
+  /** Apart from `value`, to keep the hot path small. */
   #rarerValue(tag: Tag, depth: number): unknown {
     const reader = this.#reader
     switch (tag) {
