@@ -1,5 +1,5 @@
 import { puts } from '../workloads/commits.js'
-import { apiCosts } from '../workloads/core.js'
+import { apiCosts, coreCosts } from '../workloads/core.js'
 import { eventLoopDelay } from '../workloads/event-loop.js'
 import { longChain } from '../workloads/long-chain.js'
 import { gets, scans } from '../workloads/reads.js'
@@ -8,7 +8,14 @@ import { transactionMemory, validationCost } from '../workloads/validation.js'
 import { MILLION, type Workload } from '../workloads/workload.js'
 import { type Line, onEngines, type Scenario } from './scenario.js'
 
-const OPERATIONS = ['begin', 'read', 'write', 'commit']
+function costLines(layer: string, run: string): Line[] {
+  return ['begin', 'read', 'write', 'commit'].map((operation) => ({
+    label: `In memory, ${layer}: ${operation}`,
+    unit: 'ns',
+    figure: `${operation}Ns`,
+    run,
+  }))
+}
 
 function inTable(name: string, what: string, workload: Workload, readsOnly: boolean): Scenario {
   const title = `${what} in a table`
@@ -121,11 +128,10 @@ export const OWN_SCENARIOS: readonly Scenario[] = [
     name: 'core',
     title: 'Nanoseconds for begin, read, write and commit in memory',
     group: 'own',
-    runs: onEngines(['mvccdb'], apiCosts),
-    lines: OPERATIONS.map((operation) => ({
-      label: `In memory, public API: ${operation}`,
-      unit: 'ns',
-      figure: `${operation}Ns`,
-    })),
+    runs: [
+      ...onEngines(['mvccdb'], apiCosts),
+      { name: 'mvccdb-core', title: 'the core', engine: 'mvccdb', steps: [coreCosts] },
+    ],
+    lines: [...costLines('the core', 'mvccdb-core'), ...costLines('the public API', 'mvccdb')],
   },
 ]

@@ -1,6 +1,7 @@
+import assert from 'node:assert/strict'
 import { checkRowQuickly, keyOf, type Row, rowOf, shuffled } from '../data.js'
 import { asStore } from '../engines/mvccdb.js'
-import { importStore } from '../store.js'
+import { importStore, openCore } from '../store.js'
 import { checkRows, loadRows } from './rows.js'
 import { type Figures, type Job, MILLION, scaled, type Workload } from './workload.js'
 
@@ -66,5 +67,29 @@ export const apiCosts: Workload = async (job) => {
   })
   await checkRows(asStore(db), KEY_COUNT, () => 2000)
   await db.close()
+  return figures
+}
+
+/** The core alone, on keys and values that are already bytes. */
+export const coreCosts: Workload = async (job) => {
+  const store = await openCore()
+  const { engine } = store
+  const keys = Array.from({ length: KEY_COUNT }, (_, id) => keyOf(id))
+  const values = keys.map((key) => Buffer.alloc(100, key).toString('latin1'))
+  await Promise.all(keys.map((key, id) => engine.commitBlind(key, values[id], undefined)))
+  const mode = { serializable: false, readOnly: false, asOf: undefined, eager: false }
+  const figures = await costs(job, {
+    begin: () => engine.begin(mode),
+    read(tx, id) {
+      if (tx.find(keys[id])?.value !== values[id]) assert.fail(`Read the wrong value for ${keys[id]}`)
+    },
+    write(tx, id) {
+      tx.assertWritable()
+      tx.writes.set(keys[id], values[id])
+    },
+    commit: (tx) => engine.commit(tx, undefined),
+  })
+  assert.equal(engine.counters.conflicts, 0)
+  await store.close()
   return figures
 }
