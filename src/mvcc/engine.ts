@@ -1,0 +1,241 @@
+/**
+ * The MVCC core. It is synchronous and does no I/O.
+ *
+ * Nothing is overwritten: a commit adds a version to each key's chain, and a reader takes the newest
+ * version at or before its snapshot.
+ *
+ *   key   ts 2    ts 5    ts 9
+ *   a     a2 ---- a5 ---- a9        a snapshot at 6 reads a5, and finds b deleted
+ *   b     b2 ---- (delete)
+ *
+ * A commit is validated, ordered and applied in one step, and handed to a sink that makes it durable later.
+ * Until then only read-write transactions see it, and their own outcome waits for it.
+ */
+import type { Bytes } from '../bytes.js'
+import { invalidArgument, MvccError } from '../errors.js'
+import { MAX_PENDING_BYTES } from '../limits.js'
+import { CheckGuard } from './check-guard.js'
+import { Collector, type Retention } from './collector.js'
+import { Constraints } from './constraints.js'
+import type { Memtable } from './memtable/memtable.js'
+import { Oracle } from './oracle.js'
+import { PendingCommits } from './pending-commits.js'
+import type { Encodings, SettingChange, Settings } from './settings.js'
+import { Snapshots } from './snapshots.js'
+import { Transaction, type TransactionHost, type TransactionMode } from './transaction.js'
+import { findConflicts, type RawConflict } from './validation.js'
+import type { CommitRecord, CommitStamp } from './version.js'
+import { type Trees, VersionStore } from './version-store.js'
+import { WriteSet } from './write-set.js'
+
+/** Makes commits durable, in order, and reports to the engine's `pending`. */
+export interface CommitSink {
+  /** Throws if it can take no more. */
+  assertWritable(): void
+  append(record: CommitRecord | SettingChange): void
+}
+
+/** What an engine starts from: a checkpoint, and the commits that followed it. */
+export interface EngineState {
+  readonly trees: Trees
+  readonly memtable: Memtable
+  readonly settings: Settings
+  readonly retention: Retention
+  readonly lastTs: number
+  readonly lastCommit: CommitStamp
+}
+
+export interface EngineOptions {
+  readonly maxTransactionMs: number
+  readonly now: () => number
+}
+
+/** The conflicts that refused a commit, or the promise of its timestamp. */
+export type Verdict = RawConflict[] | Promise<number>
+
+const KEYS_BETWEEN_COLLECTIONS = 1024
+/** What a `Map` holds. Recovery replays both memtables into one. */
+const MAX_MEMTABLE_KEYS = 2 ** 24
+
+export class Engine implements TransactionHost {
+  readonly oracle: Oracle
+  readonly store: VersionStore
+  readonly snapshots = new Snapshots()
+  readonly pending: PendingCommits
+  readonly collector: Collector
+  readonly guard = new CheckGuard()
+  readonly constraints: Constraints
+  readonly settings: Settings
+  readonly maxTransactionMs: number
+  readonly counters = { commits: 0, conflicts: 0 }
+  isClosed = false
+  lastCommitTime: number
+  readonly #sink: CommitSink
+  readonly #now: () => number
+  #keysSinceCollection = 0
+
+  constructor(state: EngineState, sink: CommitSink, options: EngineOptions) {
+    this.oracle = new Oracle(state.lastTs)
+    this.store = new VersionStore(state.trees, state.memtable)
+    this.pending = new PendingCommits(state.lastCommit.ts)
+    this.collector = new Collector(state.retention, this.store, this.snapshots)
+    this.constraints = new Constraints(this.store, this.guard)
+    this.settings = state.settings
+    this.maxTransactionMs = options.maxTransactionMs
+    this.lastCommitTime = state.lastCommit.time
+    this.#sink = sink
+    this.#now = options.now
+  }
+
+  /** The newest snapshot that has no pending commit in it. */
+  get durableTs(): number {
+    return Math.min(this.oracle.last, this.pending.oldestTs - 1)
+  }
+
+  begin(mode: TransactionMode): Transaction {
+    this.assertOpen()
+    if (mode.asOf !== undefined)
+      this.assertReadable(mode.asOf, 'asOf', Math.min(this.oracle.last + 1, this.pending.oldestTs - 1))
+    const startTs = this.oracle.take()
+    const seesPending = !mode.readOnly && this.pending.failure === undefined
+    return new Transaction(this, mode, startTs, mode.asOf ?? (seesPending ? startTs : this.durableTs))
+  }
+
+  /** Ends the transaction, whatever happens. `undefined` means that it wrote nothing. */
+  commit(transaction: Transaction, used: readonly Encodings[] | undefined): Verdict | undefined {
+    this.guard.assertOutsideCheck()
+    try {
+      transaction.assertActive()
+      const { writes, reads, snapshotTs } = transaction
+      if (writes.entries.size === 0) {
+        transaction.end('committed')
+        return undefined
+      }
+      this.#assertRoomFor(writes.entries.size, writes.bytes)
+      const isAlone = this.pending.orderedTs <= snapshotTs
+      let conflicts = isAlone ? [] : findConflicts(this.store, snapshotTs, writes.entries.keys(), reads)
+      if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes)]
+      // A predicate or a check may have ended the transaction, or closed the store.
+      transaction.assertActive()
+      if (conflicts.length > 0) return this.#refuse(conflicts)
+      const outcome = this.#order(
+        [...writes.entries.keys()],
+        [...writes.entries.values()],
+        writes.bytes,
+        used,
+      )
+      transaction.commitTs = this.pending.orderedTs
+      transaction.end('committed')
+      return outcome
+    } finally {
+      transaction.end('aborted')
+    }
+  }
+
+  /** Commits one write that read nothing, so that only a constraint can refuse it. */
+  commitBlind(key: Bytes, value: Bytes | undefined, used: readonly Encodings[] | undefined): Verdict {
+    const bytes = key.length + (value === undefined ? 0 : value.length)
+    this.guard.assertOutsideCheck()
+    this.assertOpen()
+    this.#assertRoomFor(1, bytes)
+    if (!this.constraints.isEmpty) {
+      const writes = new WriteSet()
+      writes.set(key, value)
+      const conflicts = this.#violatedBy(writes)
+      this.assertOpen()
+      if (conflicts.length > 0) return this.#refuse(conflicts)
+    }
+    return this.#order([key], [value], bytes, used)
+  }
+
+  changeSetting(change: SettingChange): void {
+    this.settings.apply(change)
+    this.#sink.append(change)
+  }
+
+  /** Collects below `belowTs`, or what `retain` allows. Tombstones stay. */
+  collect(belowTs: number | undefined): void {
+    this.collector.collect(Math.min(belowTs ?? this.#retainedLimit(), this.pending.syncedTs), false)
+  }
+
+  /** One small step of automatic collection. */
+  collectSome(): void {
+    this.#keysSinceCollection = 0
+    try {
+      this.collector.collect(this.#retainedLimit(), true)
+    } catch (error) {
+      // An unreadable page of the commit index must not fail a commit. The next checkpoint reports it.
+      if (!(error instanceof MvccError)) throw error
+    }
+  }
+
+  assertReadable(ts: number, option: string, newestTs: number): void {
+    if (ts > newestTs) {
+      throw invalidArgument(`${option} is ${ts}, but the newest durable snapshot is ${newestTs}.`)
+    }
+    const oldestTs = this.collector.oldestReadableTs
+    if (ts < oldestTs) {
+      throw new MvccError(
+        'MVCC_SNAPSHOT_TOO_OLD',
+        `${option} is ${ts}, but history is kept only from ${oldestTs} on. Set "retain" to keep more.`,
+      )
+    }
+  }
+
+  assertOpen(): void {
+    if (this.isClosed) throw new MvccError('MVCC_CLOSED', 'The store is closed. Open it again.')
+  }
+
+  /** Refuses all further work. Commits that are already ordered go on. */
+  close(): void {
+    this.isClosed = true
+    for (const pin of [...this.snapshots.pins]) this.snapshots.release(pin)
+    this.pending.wakeWatchers()
+  }
+
+  #retainedLimit(): number {
+    return this.collector.retainedLimit(this.settings.retain, this.#now(), this.pending.syncedTs)
+  }
+
+  #violatedBy(writes: WriteSet): RawConflict[] {
+    return this.constraints.violatedBy(writes, this.pending.acknowledgedTs)
+  }
+
+  #refuse(conflicts: RawConflict[]): RawConflict[] {
+    this.counters.conflicts++
+    return conflicts
+  }
+
+  #assertRoomFor(keyCount: number, bytes: number): void {
+    if (this.pending.failure !== undefined) throw this.pending.failure
+    this.#sink.assertWritable()
+    const { active, frozen } = this.store
+    const memtableKeys = active.keyCount + (frozen === undefined ? 0 : frozen.keyCount)
+    if (this.pending.bytes + bytes > MAX_PENDING_BYTES || memtableKeys + keyCount > MAX_MEMTABLE_KEYS) {
+      throw new MvccError(
+        'MVCC_LIMIT',
+        'Too many commits are waiting for the disk. Await some before making more.',
+      )
+    }
+  }
+
+  #order(
+    keys: Bytes[],
+    values: (Bytes | undefined)[],
+    bytes: number,
+    used: readonly Encodings[] | undefined,
+  ): Promise<number> {
+    const changes = used && this.settings.changesFor(used)
+    const ts = this.oracle.take()
+    if (changes !== undefined) for (const change of changes) this.changeSetting(change)
+    this.lastCommitTime = Math.max(this.lastCommitTime, this.#now())
+    const record: CommitRecord = { ts, time: this.lastCommitTime, keys, values }
+    this.store.apply(record)
+    const outcome = this.pending.add(ts, bytes + 128)
+    this.#sink.append(record)
+    this.counters.commits++
+    this.#keysSinceCollection += keys.length
+    if (this.#keysSinceCollection >= KEYS_BETWEEN_COLLECTIONS) this.collectSome()
+    return outcome
+  }
+}

@@ -1,0 +1,71 @@
+import type { Bytes } from '../bytes.js'
+import type { Engine } from './engine.js'
+import { storedVersions } from './history.js'
+import { ALL_KEYS } from './key-range.js'
+import { HOLD_COLLECTION } from './snapshots.js'
+import type { Version } from './version.js'
+
+const MAX_VIOLATIONS = 100
+
+function show(key: Bytes): string {
+  return `key 0x${Buffer.from(key.slice(0, 64), 'latin1').toString('hex')}`
+}
+
+/** What is wrong with the engine's state, in words. It reads every version. */
+export function findViolations(engine: Engine): string[] {
+  const found: string[] = []
+  for (const check of [timestampViolations, chainViolations, commitViolations]) {
+    for (const violation of check(engine)) if (found.push(violation) === MAX_VIOLATIONS) return found
+  }
+  return found
+}
+
+function* timestampViolations({ collector, pending, oracle, snapshots }: Engine): Generator<string> {
+  const { horizon, purgeHorizon } = collector.retention
+  const ascending: [string, number][] = [
+    ['the tombstone horizon', purgeHorizon],
+    ['the collection horizon', horizon],
+    ['the last synced commit', pending.syncedTs],
+    ['the last acknowledged commit', pending.acknowledgedTs],
+    ['the last ordered commit', pending.orderedTs],
+    ['the oracle', oracle.last],
+  ]
+  for (let i = 1; i < ascending.length; i++) {
+    const [[lowName, low], [highName, high]] = [ascending[i - 1], ascending[i]]
+    if (low > high) yield `${lowName} (${low}) is past ${highName} (${high})`
+  }
+  for (const { ts } of snapshots.pins) {
+    if (ts !== HOLD_COLLECTION && ts < horizon) {
+      yield `the collection horizon (${horizon}) is past an open snapshot (${ts})`
+    }
+  }
+}
+
+function* chainViolations({ store, oracle }: Engine): Generator<string> {
+  const versions = storedVersions(store, ALL_KEYS)
+  let previous: Version | undefined
+  for (let version = versions.next(); version !== undefined; version = versions.next()) {
+    const { key, ts } = version
+    if (ts < 1 || ts > oracle.last) yield `${show(key)} has a version at ${ts}, outside 1 to ${oracle.last}`
+    if (previous !== undefined && previous.key > key) yield `${show(key)} is out of order`
+    else if (previous?.key === key && previous.ts >= ts) {
+      yield `${show(key)} has a version at ${ts} after one at ${previous.ts}`
+    } else if (store.find(key, ts)?.ts !== ts) yield `a read of ${show(key)} misses its version at ${ts}`
+    previous = version
+  }
+}
+
+/** Whatever was committed after the horizon may be what an open snapshot reads, so all of it must be there. */
+function* commitViolations({ store, collector }: Engine): Generator<string> {
+  for (
+    let commit = store.commitAfter(collector.oldestReadableTs);
+    commit;
+    commit = store.commitAfter(commit.ts)
+  ) {
+    for (const key of commit.keys) {
+      if (store.find(key, commit.ts)?.ts !== commit.ts) {
+        yield `${show(key)} has lost its version at ${commit.ts}, which a snapshot may still read`
+      }
+    }
+  }
+}

@@ -1,0 +1,110 @@
+import type { Bytes } from '../../bytes.js'
+import type { KeyRange } from '../key-range.js'
+import { firstIndex } from '../search.js'
+import type { Commit, CommitRecord, Cursor, Version } from '../version.js'
+import { Chain } from './chain.js'
+import { SortedChains } from './sorted-chains.js'
+
+/** A tiny version still costs this much in objects, so it must count that much towards a checkpoint. */
+const MIN_VERSION_BYTES = 128
+
+export function weightOf(key: Bytes, valueLength: number): number {
+  return Math.max(MIN_VERSION_BYTES, key.length + valueLength)
+}
+
+/** The versions committed since a checkpoint: by key, in key order, and by commit. */
+export class Memtable {
+  readonly #chains = new Map<Bytes, Chain>()
+  readonly #sorted = new SortedChains()
+  /** Ascending. Trimming drops them from the front. */
+  readonly #commits: Commit[] = []
+  /** All that was ever added. Trimming does not lower it, because the log keeps those versions. */
+  writtenBytes = 0
+  versionCount = 0
+
+  get keyCount(): number {
+    return this.#chains.size
+  }
+
+  chain(key: Bytes): Chain | undefined {
+    return this.#chains.size === 0 ? undefined : this.#chains.get(key)
+  }
+
+  apply(commit: CommitRecord): void {
+    const { ts, keys, values } = commit
+    for (let i = 0; i < keys.length; i++) this.add(keys[i], ts, values[i])
+    this.#commits.push(commit)
+  }
+
+  /** `ts` must be above the key's earlier versions. */
+  add(key: Bytes, ts: number, value: Bytes | undefined): void {
+    const chain = this.#chains.get(key)
+    if (chain === undefined) {
+      const created = new Chain(key, ts, value)
+      this.#chains.set(key, created)
+      this.#sorted.insert(created)
+    } else chain.append(ts, value)
+    this.versionCount++
+    this.writtenBytes += weightOf(key, value === undefined ? 0 : value.length)
+  }
+
+  commitAfter(ts: number): Commit | undefined {
+    return this.#commits[this.#countCommitsThrough(ts)]
+  }
+
+  /**
+   * Forgets commits at or before `horizon`, and the versions they replaced, up to about `maxKeys` of them.
+   * Tombstones stay: they may hide a version in the tree.
+   */
+  trim(horizon: number, maxKeys: number): void {
+    const due = this.#countCommitsThrough(horizon)
+    let done = 0
+    for (let budget = maxKeys; done < due && budget > 0; done++) {
+      const { keys } = this.#commits[done]
+      budget -= keys.length
+      if (this.versionCount === this.#chains.size) continue
+      for (const key of keys) this.versionCount -= this.#chains.get(key)?.trim(horizon) ?? 0
+    }
+    this.#commits.splice(0, done)
+  }
+
+  /** For each key in the range, its newest version at or before `snapshotTs`, tombstones included. */
+  visible(range: KeyRange, reverse: boolean, snapshotTs: number): Cursor {
+    const nextChain = this.#sorted.walk(range, reverse)
+    return {
+      next(): Version | undefined {
+        for (let chain = nextChain(); chain !== undefined; chain = nextChain()) {
+          const version = chain.at(snapshotTs)
+          if (version !== undefined) return version
+        }
+        return undefined
+      },
+    }
+  }
+
+  /** Every version in the range, by key and timestamp. Of the key `range.low`, only those after `afterTs`. */
+  versions(range: KeyRange, afterTs = 0): Cursor {
+    const nextChain = this.#sorted.walk(range, false)
+    let chain = nextChain()
+    let lastTs = chain?.key === range.low ? afterTs : 0
+    return {
+      next(): Version | undefined {
+        while (chain !== undefined) {
+          const version = chain.after(lastTs)
+          if (version !== undefined) {
+            lastTs = version.ts
+            return version
+          }
+          chain = nextChain()
+          lastTs = 0
+        }
+        return undefined
+      },
+    }
+  }
+
+  #countCommitsThrough(ts: number): number {
+    const commits = this.#commits
+    return firstIndex(commits.length, (index) => commits[index].ts > ts)
+  }
+}

@@ -1,0 +1,90 @@
+import type { KeyEncoding, ValueEncoding } from '../codec/codec.js'
+import { invalidArgument, MvccError } from '../errors.js'
+import { MAX_TABLES } from '../limits.js'
+
+/** Milliseconds of history to keep. */
+export type Retain = number | 'all'
+
+/** The name under which the root keyspace's encodings are kept. No table can have it. */
+export const ROOT_KEYSPACE = ''
+
+/** `'binary'` reads anything, so as a stored encoding it means that none has been chosen yet. */
+export interface Encodings {
+  readonly keyspace: string
+  readonly keyEncoding: KeyEncoding
+  readonly valueEncoding: ValueEncoding
+}
+
+export type SettingChange = { readonly retain: Retain } | Encodings
+
+/** What a store remembers besides its versions. */
+export class Settings {
+  retain: Retain
+  readonly #encodings = new Map<string, Encodings>()
+
+  constructor(retain: Retain, encodings: readonly Encodings[]) {
+    this.retain = retain
+    for (const each of encodings) this.apply(each)
+  }
+
+  get encodings(): Encodings[] {
+    return [...this.#encodings.values()]
+  }
+
+  encodingsOf(keyspace: string): Encodings | undefined {
+    return this.#encodings.get(keyspace)
+  }
+
+  apply(change: SettingChange): void {
+    if ('retain' in change) this.retain = change.retain
+    else this.#encodings.set(change.keyspace, change)
+  }
+
+  /** What a write with `used` would have the store remember, if that is news. Throws if they disagree. */
+  changeFor(used: Encodings): Encodings | undefined {
+    const { keyspace } = used
+    const stored = this.#encodings.get(keyspace)
+    const keyEncoding = agree(keyspace, 'keyEncoding', stored?.keyEncoding ?? 'binary', used.keyEncoding)
+    const valueEncoding = agree(
+      keyspace,
+      'valueEncoding',
+      stored?.valueEncoding ?? 'binary',
+      used.valueEncoding,
+    )
+    const isNews =
+      keyEncoding !== (stored?.keyEncoding ?? 'binary') ||
+      valueEncoding !== (stored?.valueEncoding ?? 'binary')
+    return isNews ? { keyspace, keyEncoding, valueEncoding } : undefined
+  }
+
+  /** The changes that one commit makes by writing with all of `used`. */
+  changesFor(used: readonly Encodings[]): Encodings[] {
+    const changes = new Settings(this.retain, [])
+    for (const each of used) {
+      const change = this.changeFor(each)
+      if (change !== undefined) changes.apply(changes.changeFor(change) ?? change)
+    }
+    const added = changes.encodings.filter(({ keyspace }) => !this.#encodings.has(keyspace))
+    if (this.#encodings.size + added.length > MAX_TABLES) {
+      throw new MvccError(
+        'MVCC_LIMIT',
+        `A store holds at most ${MAX_TABLES} keyspaces. Use tuple keys in fewer tables.`,
+      )
+    }
+    return changes.encodings
+  }
+}
+
+function agree<Encoding extends string>(
+  keyspace: string,
+  option: string,
+  stored: Encoding,
+  used: Encoding,
+): Encoding {
+  if (stored === 'binary') return used
+  if (used === 'binary' || used === stored) return stored
+  const subject = keyspace === ROOT_KEYSPACE ? 'The store' : `Table ${JSON.stringify(keyspace)}`
+  throw invalidArgument(
+    `${subject} was written with ${option} '${stored}', not '${used}'. Use '${stored}', or 'binary' for the raw bytes.`,
+  )
+}
