@@ -1,0 +1,217 @@
+/**
+ * Moves commits from the log into pages, beside the commits that follow.
+ *
+ *   freeze the memtable and seal the log -> merge into new trees -> publish -> install -> sweep
+ *
+ * Until the root is published nothing old is touched, so a failure at any point leaves the frozen memtable
+ * and the log for another try.
+ */
+import { ioError, MvccError } from '../errors.js'
+import { MiB } from '../limits.js'
+import { indexEntries } from '../mvcc/commit-index.js'
+import type { Engine } from '../mvcc/engine.js'
+import { ALL_KEYS } from '../mvcc/key-range.js'
+import type { Memtable } from '../mvcc/memtable/memtable.js'
+import { mergeTree } from '../mvcc/tree/tree-merge.js'
+import type { Trees } from '../mvcc/version-store.js'
+import type { Environment } from './environment.js'
+import type { Log } from './log/log.js'
+import { Pacer } from './pacer.js'
+import { type CheckpointStore, type CheckpointWriter, runSteps } from './pages/checkpoint-store.js'
+import type { StoreFacts } from './pages/page-format.js'
+
+/** While checkpoints fail, commits go on until this many times `checkpointBytes` wait in memory. */
+const MAX_BACKLOG_FACTOR = 4
+const MIN_BACKLOG_BYTES = 64 * MiB
+const FIRST_RETRY_MS = 1000
+const LAST_RETRY_MS = 60_000
+
+/** The store as it was at one instant, and where the log goes on from there. */
+interface Cut {
+  readonly memtable: Memtable
+  readonly facts: StoreFacts
+  readonly firstSegment: Promise<number>
+}
+
+export function factsOf({ oracle, pending, lastCommitTime, collector, settings }: Engine): StoreFacts {
+  return {
+    lastTs: oracle.last,
+    lastCommit: { ts: pending.orderedTs, time: lastCommitTime },
+    retention: collector.retention,
+    retain: settings.retain,
+    encodings: settings.encodings,
+  }
+}
+
+export class Checkpointer {
+  completed = 0
+  /** Why the last checkpoint failed, until one succeeds. */
+  failure: MvccError | undefined
+  readonly #engine: Engine
+  readonly #log: Log
+  readonly #store: CheckpointStore
+  readonly #environment: Environment
+  readonly #checkpointBytes: number
+  #published: StoreFacts
+  #cut: Cut | undefined
+  #running: Promise<void> | undefined
+  #queued: Promise<void> | undefined
+  #retryDelayMs = FIRST_RETRY_MS
+  #retryAt = 0
+
+  constructor(
+    engine: Engine,
+    parts: { log: Log; checkpoints: CheckpointStore; published: StoreFacts },
+    environment: Environment,
+    checkpointBytes: number,
+  ) {
+    this.#engine = engine
+    this.#log = parts.log
+    this.#store = parts.checkpoints
+    this.#published = parts.published
+    this.#environment = environment
+    this.#checkpointBytes = checkpointBytes
+  }
+
+  /** Resolves once a checkpoint has everything up to now. Calls made during one share the next. */
+  run(): Promise<void> {
+    if (this.#queued !== undefined) return this.#queued
+    if (this.#running === undefined) return this.#start()
+    this.#queued = this.idle().then(() => {
+      this.#queued = undefined
+      return this.#start()
+    })
+    return this.#queued
+  }
+
+  async idle(): Promise<void> {
+    await (this.#queued ?? this.#running)?.catch(() => {})
+  }
+
+  /** Starts a checkpoint if one is due, and makes writers wait if they are far ahead of it. */
+  keepUp(): void {
+    const { writtenBytes } = this.#engine.store.active
+    if (this.#running !== undefined) {
+      if (writtenBytes > this.#checkpointBytes / 2) this.#engine.pending.holdBack()
+      return
+    }
+    const isDue =
+      this.failure === undefined ? writtenBytes >= this.#checkpointBytes : performance.now() >= this.#retryAt
+    // A failure is kept in `failure`.
+    if (isDue) this.run().catch(() => {})
+  }
+
+  assertWritable(): void {
+    if (this.failure === undefined) return
+    const limit = Math.max(MAX_BACKLOG_FACTOR * this.#checkpointBytes, MIN_BACKLOG_BYTES)
+    if (this.#engine.store.active.writtenBytes < limit) return
+    throw new MvccError(
+      'MVCC_IO',
+      `Commits are refused until a checkpoint succeeds. ${this.failure.message}`,
+      {
+        cause: this.failure,
+      },
+    )
+  }
+
+  #start(): Promise<void> {
+    this.#running = this.#catchUp().finally(() => {
+      this.#running = undefined
+      this.#engine.pending.letGo()
+    })
+    return this.#running
+  }
+
+  async #catchUp(): Promise<void> {
+    try {
+      if (this.#cut !== undefined) await this.#checkpoint(this.#cut)
+      if (this.#hasNews()) await this.#checkpoint(this.#freeze())
+      this.failure = undefined
+      this.#retryDelayMs = FIRST_RETRY_MS
+    } catch (error) {
+      this.failure = ioError('write a checkpoint', error)
+      this.#retryAt = performance.now() + this.#retryDelayMs
+      this.#retryDelayMs = Math.min(2 * this.#retryDelayMs, LAST_RETRY_MS)
+      throw this.failure
+    }
+  }
+
+  #hasNews(): boolean {
+    const { oracle, collector } = this.#engine
+    const { lastTs, retention } = this.#published
+    return (
+      this.failure !== undefined ||
+      this.#log.bytes > 0 ||
+      oracle.last !== lastTs ||
+      collector.retention.horizon !== retention.horizon ||
+      collector.retention.purgeHorizon !== retention.purgeHorizon
+    )
+  }
+
+  #freeze(): Cut {
+    this.#cut = {
+      memtable: this.#engine.store.freeze(),
+      facts: factsOf(this.#engine),
+      firstSegment: this.#log.seal(),
+    }
+    return this.#cut
+  }
+
+  async #checkpoint(cut: Cut): Promise<void> {
+    // Every frozen commit is synced from here on.
+    const firstSegment = await cut.firstSegment
+    const facts = this.#withCurrentHorizons(cut.facts)
+    const writer = await this.#store.begin()
+    let trees: Trees
+    try {
+      trees = await this.#merge(cut.memtable, facts, writer)
+      this.#log.assertWritable()
+      await writer.publish(
+        { ...facts, versions: trees.versions.indexes, commits: trees.commits.indexes },
+        firstSegment,
+      )
+    } catch (error) {
+      await writer.abandon()
+      throw error
+    }
+    this.#engine.store.install(trees)
+    this.#cut = undefined
+    this.#published = facts
+    this.completed++
+    // The old root goes before the segments that follow it, so that an old manifest never opens without them.
+    await writer.sweep()
+    await this.#log.removeBelow(firstSegment)
+  }
+
+  /** A root may not claim to have collected past its own last commit. */
+  #withCurrentHorizons(facts: StoreFacts): StoreFacts {
+    const { retention } = this.#engine.collector
+    const horizon = Math.min(retention.horizon, facts.lastCommit.ts)
+    const purgeHorizon = Math.min(retention.purgeHorizon, horizon)
+    return { ...facts, retention: { ...retention, horizon, purgeHorizon } }
+  }
+
+  async #merge(
+    memtable: Memtable,
+    { retention, lastCommit }: StoreFacts,
+    writer: CheckpointWriter,
+  ): Promise<Trees> {
+    const { versions, commits } = this.#engine.store.trees
+    const { horizon } = retention
+    const shape = this.#environment
+    const pacer = new Pacer(shape.sliceMs)
+    const newVersions = mergeTree(versions, memtable.versions(ALL_KEYS), retention, writer, shape)
+    const newCommits = mergeTree(
+      commits,
+      indexEntries(memtable, horizon),
+      { horizon, purgeHorizon: horizon },
+      writer,
+      shape,
+    )
+    return {
+      versions: await runSteps(newVersions, writer, pacer),
+      commits: await runSteps(newCommits, writer, pacer),
+      lastCommitTs: lastCommit.ts,
+    }
+  }
+}

@@ -1,0 +1,61 @@
+/** The one seam between the store and the machine. Tests put a disk that crashes and fails behind it. */
+import type { Lock } from './lock/lock.js'
+
+export interface DiskFile {
+  /** May write less than all, and says how much. */
+  write(bytes: Buffer, position: number): Promise<number>
+  /** Makes the contents and the length durable. */
+  sync(): Promise<void>
+  truncate(length: number): Promise<void>
+  close(): Promise<void>
+}
+
+export interface StoredPage {
+  readonly id: number
+  readonly bytes: Buffer
+}
+
+/** Pages by id. An id is written once. Every error is an `MvccError`. */
+export interface PageStore {
+  get(id: number): Buffer | undefined
+  /** The file that holds the page, as near as can be told. */
+  locate(id: number): string
+  idsAbove(id: number): Promise<number[]>
+  /** Syncs the files it writes, but not the directory that names them. */
+  write(pages: readonly StoredPage[]): Promise<void>
+  remove(ids: readonly number[]): Promise<void>
+  /** Moves what was written to where the next open need not replay it. */
+  settle(): Promise<void>
+  /** Gives back the space of removed pages. */
+  compact(): Promise<void>
+  /** Says that the root checked out. Until then, `close` puts every file back as it was found. */
+  accept(): Promise<void>
+  close(): Promise<void>
+}
+
+export interface Disk {
+  /** The absolute path with links followed, as far as it exists. */
+  resolve(path: string): Promise<string>
+  /** `undefined` if there is no such directory. */
+  list(directory: string): Promise<string[] | undefined>
+  readFile(path: string): Promise<Buffer>
+  /** `'create'` makes the file empty. `'update'` needs it to exist. */
+  open(path: string, mode: 'create' | 'update'): Promise<DiskFile>
+  rename(from: string, to: string): Promise<void>
+  /** Removes a file or a whole tree, if it is there. */
+  remove(path: string): Promise<void>
+  removeIfEmpty(directory: string): Promise<void>
+  /** Makes missing parents too. Gives the topmost directory that it made, if any. */
+  makeDirectory(path: string): Promise<string | undefined>
+  syncDirectory(path: string): Promise<void>
+  lock(directory: string, timeoutMs: number): Promise<Lock>
+  openPages(directory: string, mode: 'create' | 'update'): Promise<PageStore>
+}
+
+export async function writeFully(file: DiskFile, bytes: Buffer, position: number): Promise<void> {
+  for (let done = 0; done < bytes.length; ) {
+    const written = await file.write(done === 0 ? bytes : bytes.subarray(done), position + done)
+    if (written === 0) throw new Error('the file system wrote nothing')
+    done += written
+  }
+}

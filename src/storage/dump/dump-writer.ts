@@ -1,0 +1,119 @@
+import { writeBytes } from '../../bytes.js'
+import { MvccError } from '../../errors.js'
+import type { FrozenHistory } from '../../mvcc/durable-view.js'
+import { ALL_KEYS, onlyKey } from '../../mvcc/key-range.js'
+import type { Cursor, Version } from '../../mvcc/version.js'
+import type { Pacer } from '../pacer.js'
+
+export const DUMP_MAGIC = 'DSEMVCC1'
+
+const CHUNK_BYTES = 64 * 1024
+const MAX_COUNT = 2 ** 32 - 1
+/** A chain's length comes before it. A chain longer or larger than this is counted apart, not held. */
+const MAX_HELD_VERSIONS = 256
+const MAX_HELD_BYTES = 1024 * 1024
+
+/** Collects bytes into chunks that the consumer may keep. */
+class Chunks {
+  readonly ready: Buffer[] = []
+  #chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES)
+  #length = 0
+
+  header(nextTs: number, keyCount: number): void {
+    this.#length = writeBytes(this.#chunk, 0, DUMP_MAGIC)
+    this.#uint64(nextTs)
+    this.#uint32(keyCount)
+  }
+
+  chain(key: string, versionCount: number): void {
+    this.#reserve(8 + key.length)
+    this.#uint32(key.length)
+    this.#length = writeBytes(this.#chunk, this.#length, key)
+    this.#uint32(versionCount)
+  }
+
+  version({ ts, source, start, end }: Version): void {
+    this.#reserve(13 + end - start)
+    this.#uint64(ts)
+    this.#chunk[this.#length++] = source === undefined ? 0 : 1
+    if (source === undefined) return
+    this.#uint32(end - start)
+    if (typeof source === 'string') writeBytes(this.#chunk, this.#length, source)
+    else source.copy(this.#chunk, this.#length, start, end)
+    this.#length += end - start
+  }
+
+  finish(): void {
+    // Zeroed, so that the chunk's `buffer` shows no stale memory.
+    this.ready.push(this.#chunk.fill(0, this.#length).subarray(0, this.#length))
+  }
+
+  #reserve(bytes: number): void {
+    if (this.#length + bytes <= this.#chunk.length) return
+    this.finish()
+    this.#chunk = Buffer.allocUnsafeSlow(Math.max(CHUNK_BYTES, bytes))
+    this.#length = 0
+  }
+
+  #uint32(value: number): void {
+    this.#length = this.#chunk.writeUInt32LE(value, this.#length)
+  }
+
+  #uint64(value: number): void {
+    this.#uint32(value % 2 ** 32)
+    this.#uint32(Math.floor(value / 2 ** 32))
+  }
+}
+
+/** Counts keys or versions, in slices. */
+async function count(cursor: Cursor, what: 'keys' | 'versions', pacer: Pacer): Promise<number> {
+  let total = 0
+  let lastKey: string | undefined
+  for (let seen = 0, version = cursor.next(); version !== undefined; version = cursor.next()) {
+    if (what === 'versions' || version.key !== lastKey) total++
+    lastKey = version.key
+    if (++seen % 64 === 0 && pacer.isDue) await pacer.pause()
+  }
+  if (total > MAX_COUNT)
+    throw new MvccError('MVCC_LIMIT', `A dump cannot count ${total} ${what}. Use a backup.`)
+  return total
+}
+
+/** The DSEMVCC1 dump of `history`, which it releases at the end. */
+export async function* writeDump(history: FrozenHistory, pacer: Pacer): AsyncGenerator<Buffer, void> {
+  try {
+    const chunks = new Chunks()
+    chunks.header(history.nextTs, await count(history.versions(ALL_KEYS), 'keys', pacer))
+    const cursor = history.versions(ALL_KEYS)
+    for (let version = cursor.next(); version !== undefined; ) {
+      const { key } = version
+      const held: Version[] = []
+      for (
+        let bytes = 0;
+        version?.key === key && held.length < MAX_HELD_VERSIONS && bytes < MAX_HELD_BYTES;
+      ) {
+        held.push(version)
+        bytes += version.valueLength
+        version = cursor.next()
+      }
+      const isWhole = version?.key !== key
+      chunks.chain(
+        key,
+        isWhole ? held.length : await count(history.versions(onlyKey(key)), 'versions', pacer),
+      )
+      for (const each of held) chunks.version(each)
+      for (; ; version = cursor.next()) {
+        if (chunks.ready.length > 0) {
+          yield* chunks.ready.splice(0)
+          if (pacer.isDue) await pacer.pause()
+        }
+        if (version?.key !== key) break
+        chunks.version(version)
+      }
+    }
+    chunks.finish()
+    yield* chunks.ready
+  } finally {
+    history.release()
+  }
+}

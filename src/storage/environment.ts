@@ -1,0 +1,31 @@
+import { MiB } from '../limits.js'
+import type { TreeShape } from '../mvcc/tree/page-ref.js'
+import type { Disk } from './disk.js'
+import { nodeDisk } from './node-disk.js'
+
+/** The machine, and the sizes that users do not choose. Tests shrink them to reach every path quickly. */
+export interface Environment extends TreeShape {
+  readonly disk: Disk
+  readonly now: () => number
+  readonly segmentBytes: number
+  /** How far the log is filled with zeros ahead of small frames. */
+  readonly zeroFillBytes: number
+  /** Pages written to LevelDB at a time. A large batch would block the event loop. */
+  readonly batchBytes: number
+  /** How long background work runs before it lets other work in. */
+  readonly sliceMs: number
+  /** How long `'relaxed'` lets a record wait for its sync. */
+  readonly syncDelayMs: number
+}
+
+export const defaultEnvironment: Environment = {
+  disk: nodeDisk,
+  now: () => Date.now(),
+  pageBytes: 8192,
+  fanout: 256,
+  segmentBytes: 16 * MiB,
+  zeroFillBytes: MiB / 4,
+  batchBytes: MiB,
+  sliceMs: 1,
+  syncDelayMs: 250,
+}

@@ -1,0 +1,55 @@
+import type { CommitSink } from '../../mvcc/engine.js'
+import type { CommitProgress } from '../../mvcc/pending-commits.js'
+import type { SettingChange } from '../../mvcc/settings.js'
+import type { CommitRecord } from '../../mvcc/version.js'
+import { isCommit } from './record.js'
+
+/** Where commits go until a checkpoint has them. */
+export interface Log extends CommitSink {
+  /** Bytes that recovery would read. */
+  readonly bytes: number
+  readonly syncs: number
+  /** Must be called before the first `append`. */
+  reportTo(progress: CommitProgress): void
+  /** Resolves once everything appended so far is synced. */
+  flush(): Promise<void>
+  /** `flush`, and later records go to a new segment. Gives that segment's number. */
+  seal(): Promise<number>
+  /** Removes the segments that a checkpoint has replaced. */
+  removeBelow(segment: number): Promise<void>
+  /** `flush`, and vouches for the last commit, in case no checkpoint follows. */
+  witness(): Promise<void>
+  /** Lets go of the file. It does not fail. */
+  close(): Promise<void>
+}
+
+/** The log of a store in memory, where a commit is as durable as it will get at once. */
+export class MemoryLog implements Log {
+  readonly bytes = 0
+  readonly syncs = 0
+  #progress: CommitProgress | undefined
+
+  reportTo(progress: CommitProgress): void {
+    this.#progress = progress
+  }
+
+  assertWritable(): void {}
+
+  append(record: CommitRecord | SettingChange): void {
+    if (!isCommit(record)) return
+    this.#progress?.acknowledge(record.ts)
+    this.#progress?.markSynced(record.ts)
+  }
+
+  async flush(): Promise<void> {}
+
+  async seal(): Promise<number> {
+    return 0
+  }
+
+  async removeBelow(): Promise<void> {}
+
+  async witness(): Promise<void> {}
+
+  async close(): Promise<void> {}
+}

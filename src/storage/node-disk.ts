@@ -1,0 +1,82 @@
+import { close, fdatasync, ftruncate, open, write, writeSync } from 'node:fs'
+import * as fs from 'node:fs/promises'
+import { basename, dirname, join, resolve } from 'node:path'
+import { promisify } from 'node:util'
+import { codeOf } from '../errors.js'
+import type { Disk, DiskFile } from './disk.js'
+import { acquireLock } from './lock/lock.js'
+import { openLevelPages } from './pages/level-pages.js'
+
+/** Copying this much into the page cache takes less time than a trip to the thread pool. */
+const INLINE_WRITE_BYTES = 64 * 1024
+
+const openFile = promisify(open)
+const writeFile = promisify(write)
+const truncateFile = promisify(ftruncate)
+const closeFile = promisify(close)
+
+/** On a bare descriptor: the promise API of `FileHandle` costs a tenth of a fast sync. */
+class NodeFile implements DiskFile {
+  readonly #descriptor: number
+
+  constructor(descriptor: number) {
+    this.#descriptor = descriptor
+  }
+
+  async write(bytes: Buffer, position: number): Promise<number> {
+    if (bytes.length <= INLINE_WRITE_BYTES)
+      return writeSync(this.#descriptor, bytes, 0, bytes.length, position)
+    return (await writeFile(this.#descriptor, bytes, 0, bytes.length, position)).bytesWritten
+  }
+
+  sync(): Promise<void> {
+    return new Promise((done, fail) => fdatasync(this.#descriptor, (error) => (error ? fail(error) : done())))
+  }
+
+  truncate(length: number): Promise<void> {
+    return truncateFile(this.#descriptor, length)
+  }
+
+  close(): Promise<void> {
+    return closeFile(this.#descriptor)
+  }
+}
+
+async function resolveLinks(path: string): Promise<string> {
+  try {
+    return await fs.realpath(path)
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT' || dirname(path) === path) throw error
+    return join(await resolveLinks(dirname(path)), basename(path))
+  }
+}
+
+export const nodeDisk: Disk = {
+  resolve: (path) => resolveLinks(resolve(path)),
+  list: (directory) =>
+    fs.readdir(directory).catch((error: unknown) => {
+      if (codeOf(error) === 'ENOENT') return undefined
+      throw error
+    }),
+  readFile: (path) => fs.readFile(path),
+  open: async (path, mode) => new NodeFile(await openFile(path, mode === 'create' ? 'w' : 'r+', 0o600)),
+  rename: (from, to) => fs.rename(from, to),
+  remove: (path) => fs.rm(path, { recursive: true, force: true }),
+  removeIfEmpty: (directory) =>
+    fs.rmdir(directory).catch((error: unknown) => {
+      if (codeOf(error) !== 'ENOTEMPTY') throw error
+    }),
+  makeDirectory: (path) => fs.mkdir(path, { recursive: true, mode: 0o700 }),
+  async syncDirectory(path) {
+    // Windows refuses to sync a directory.
+    if (process.platform === 'win32') return
+    const directory = await fs.open(path, 'r')
+    try {
+      await directory.sync()
+    } finally {
+      await directory.close()
+    }
+  },
+  lock: acquireLock,
+  openPages: openLevelPages,
+}

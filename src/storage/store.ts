@@ -1,0 +1,152 @@
+import { ioError } from '../errors.js'
+import { type CommitSink, Engine, type EngineState } from '../mvcc/engine.js'
+import type { SettingChange } from '../mvcc/settings.js'
+import type { CommitRecord } from '../mvcc/version.js'
+import { Checkpointer } from './checkpointer.js'
+import type { Environment } from './environment.js'
+import type { Lock } from './lock/lock.js'
+import type { Log } from './log/log.js'
+import type { CheckpointStore } from './pages/checkpoint-store.js'
+import type { StoreFacts } from './pages/page-format.js'
+
+const UPKEEP_INTERVAL_MS = 1000
+
+/** What the last open found. */
+export interface Recovery {
+  /** The last owner did not close the store. */
+  readonly crashed: boolean
+  readonly replayedCommits: number
+  /** A torn tail that was cut off the log. */
+  readonly discardedBytes: number
+}
+
+export interface StoreParts {
+  /** `undefined` in memory. */
+  readonly directory: string | undefined
+  readonly state: EngineState
+  /** What the current checkpoint says. */
+  readonly published: StoreFacts
+  readonly log: Log
+  readonly checkpoints: CheckpointStore
+  readonly lock: Lock | undefined
+  readonly recovery: Recovery
+  /** For offline tools: nothing is collected, and closing writes nothing. */
+  readonly readOnly: boolean
+}
+
+export interface StoreOptions {
+  readonly checkpointBytes: number
+  readonly maxTransactionMs: number
+}
+
+/** An engine joined to its log and its checkpoints, from open to close. */
+export class Store implements CommitSink {
+  readonly engine: Engine
+  readonly checkpointer: Checkpointer
+  readonly environment: Environment
+  readonly directory: string | undefined
+  readonly log: Log
+  readonly checkpoints: CheckpointStore
+  readonly recovery: Recovery
+  readonly #lock: Lock | undefined
+  readonly #readOnly: boolean
+  readonly #upkeep: NodeJS.Timeout | undefined
+  #closing: Promise<void> | undefined
+
+  constructor(parts: StoreParts, options: StoreOptions, environment: Environment) {
+    this.engine = new Engine(parts.state, this, {
+      maxTransactionMs: options.maxTransactionMs,
+      now: environment.now,
+    })
+    this.checkpointer = new Checkpointer(this.engine, parts, environment, options.checkpointBytes)
+    this.environment = environment
+    this.directory = parts.directory
+    this.log = parts.log
+    this.checkpoints = parts.checkpoints
+    this.recovery = parts.recovery
+    this.#lock = parts.lock
+    this.#readOnly = parts.readOnly
+    this.log.reportTo(this.engine.pending)
+    this.#upkeep = parts.readOnly ? undefined : startUpkeep(new WeakRef(this))
+  }
+
+  assertWritable(): void {
+    this.log.assertWritable()
+    this.checkpointer.assertWritable()
+  }
+
+  append(record: CommitRecord | SettingChange): void {
+    this.log.append(record)
+    this.checkpointer.keepUp()
+  }
+
+  async checkpoint(): Promise<void> {
+    this.#assertUsable()
+    await this.checkpointer.run()
+  }
+
+  async collect(belowTs: number | undefined): Promise<void> {
+    this.#assertUsable()
+    this.engine.collect(belowTs)
+    await this.checkpointer.run()
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#shutDown(() => this.#persist())
+    return this.#closing
+  }
+
+  /** Closes a store that nobody has used, without collecting or checkpointing. */
+  abandon(): Promise<void> {
+    this.#closing ??= this.#shutDown(async () => {})
+    return this.#closing
+  }
+
+  #assertUsable(): void {
+    this.engine.assertOpen()
+    this.engine.guard.assertOutsideCheck()
+    this.log.assertWritable()
+  }
+
+  async #shutDown(persist: () => Promise<void>): Promise<void> {
+    clearInterval(this.#upkeep)
+    this.engine.close()
+    const failures: unknown[] = []
+    const steps = [
+      persist,
+      () => this.checkpointer.idle(),
+      () => this.log.close(),
+      () => this.checkpoints.close(),
+      () => this.#lock?.release(),
+    ]
+    for (const step of steps) {
+      try {
+        await step()
+      } catch (error) {
+        failures.push(error)
+      }
+    }
+    if (failures.length > 0) throw ioError('close the store', failures[0])
+  }
+
+  async #persist(): Promise<void> {
+    const { pending } = this.engine
+    if (this.directory === undefined || this.#readOnly) return
+    // Those commits have heard of the failure. It is news only if it took acknowledged ones with it.
+    if (pending.failure !== undefined && pending.syncedTs === pending.acknowledgedTs) return
+    await this.log.witness()
+    this.engine.collectSome()
+    await this.checkpointer.run()
+  }
+}
+
+/** Holds the store weakly, so that one in memory that is dropped without `close` can be freed. */
+function startUpkeep(reference: WeakRef<Store>): NodeJS.Timeout {
+  const timer = setInterval(() => {
+    const store = reference.deref()
+    if (store === undefined) return clearInterval(timer)
+    store.engine.collectSome()
+    if (store.engine.pending.failure === undefined) store.checkpointer.keepUp()
+  }, UPKEEP_INTERVAL_MS)
+  return timer.unref()
+}
