@@ -1,0 +1,46 @@
+import { sep } from 'node:path'
+import { invalidArgument, ioError } from '../errors.js'
+import { indexEntry } from '../mvcc/commit-index.js'
+import { FrozenHistory } from '../mvcc/durable-view.js'
+import { ALL_KEYS } from '../mvcc/key-range.js'
+import { factsOf } from '../storage/checkpointer.js'
+import type { Store } from '../storage/store.js'
+import { buildStore } from './create.js'
+import { resolveDirectory } from './directory.js'
+import type { Contents } from './store-builder.js'
+
+/** Writes the store, as it is at this call, to a new directory. Every page is read, and so checked. */
+export async function backUp({ engine, environment, directory }: Store, path: unknown): Promise<void> {
+  const history = new FrozenHistory(engine)
+  const { snapshotTs } = history
+  const facts = { ...factsOf(engine), lastCommit: { ts: snapshotTs, time: engine.lastCommitTime } }
+  const contents: Contents = async (builder) => {
+    const versions = history.versions(ALL_KEYS)
+    for (let version = versions.next(); version !== undefined; version = versions.next()) {
+      builder.addVersion(version)
+      if (builder.shouldPause) await builder.pause()
+    }
+    for (let ts = facts.retention.horizon; ; ) {
+      engine.assertOpen()
+      const commit = engine.store.commitAfter(ts)
+      if (commit === undefined || commit.ts > snapshotTs) return facts
+      for (const key of commit.keys) {
+        builder.addIndexEntry(indexEntry(commit, key))
+        if (builder.shouldPause) await builder.pause()
+      }
+      ts = commit.ts
+    }
+  }
+  try {
+    const target = await resolveDirectory(environment.disk, path)
+    if (directory !== undefined && target.startsWith(directory + sep)) {
+      throw invalidArgument(`A backup cannot lie inside the store at ${directory}. Choose a path outside it.`)
+    }
+    const { lock } = await buildStore(environment, target, contents)
+    await lock.release()
+  } catch (error) {
+    throw ioError(`back up to ${path}`, error)
+  } finally {
+    history.release()
+  }
+}

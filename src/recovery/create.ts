@@ -1,0 +1,116 @@
+/** Makes a store where there is none. Its manifest says `'ready'` only once everything else is durable. */
+import { randomBytes } from 'node:crypto'
+import { dirname, join } from 'node:path'
+import { codeOf, invalidArgument, ioError } from '../errors.js'
+import { MiB } from '../limits.js'
+import type { Disk } from '../storage/disk.js'
+import type { Environment } from '../storage/environment.js'
+import { MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/format.js'
+import { LOCK_DIRECTORY, type Lock } from '../storage/lock/lock.js'
+import { type Manifest, ManifestFile, NEW_MANIFEST_FILE } from '../storage/manifest.js'
+import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
+import { findManifest, resolveDirectory } from './directory.js'
+import { type Contents, StoreBuilder } from './store-builder.js'
+
+const BUILD_CACHE_BYTES = 8 * MiB
+
+/** The directory is locked, and is empty or holds an earlier attempt. */
+export async function createStore(
+  environment: Environment,
+  directory: string,
+  state: 'creating' | 'loading',
+  contents: Contents,
+): Promise<Manifest> {
+  const { disk } = environment
+  const storeId = randomBytes(8).toString('hex')
+  const draft = { storeId, state, rootId: 0, rootChecksum: 0, firstSegment: 1, lastSegment: 0 }
+  const manifest = new ManifestFile(disk, directory, draft)
+  await manifest.update({})
+  const pagesDirectory = join(directory, PAGES_DIRECTORY)
+  await disk.remove(pagesDirectory)
+  await disk.makeDirectory(pagesDirectory)
+  await syncUpwards(disk, directory)
+  const pages = await disk.openPages(pagesDirectory, 'create')
+  const checkpoints = new DiskCheckpoints(pages, manifest, BUILD_CACHE_BYTES, environment.batchBytes)
+  try {
+    await StoreBuilder.build(checkpoints, environment, contents)
+  } finally {
+    await checkpoints.close()
+  }
+  return manifest.current
+}
+
+/** All the way up, because an attempt that was killed may have made any of these directories. */
+async function syncUpwards(disk: Disk, directory: string): Promise<void> {
+  for (let path = directory; ; path = dirname(path)) {
+    await disk.syncDirectory(path).catch((error: unknown) => {
+      // A parent that we cannot open or sync is not one that we made.
+      const isNotOurs = ['EACCES', 'EPERM', 'EROFS', 'EINVAL'].includes(codeOf(error) as string)
+      if (path === directory || !isNotOurs) throw error
+    })
+    if (dirname(path) === path) return
+  }
+}
+
+export interface NewStore {
+  readonly directory: string
+  readonly manifest: Manifest
+  /** Still held. */
+  readonly lock: Lock
+}
+
+/** Fills a new store at `path`. It never overwrites one, and on failure it removes all that it made. */
+export async function buildStore(
+  environment: Environment,
+  path: unknown,
+  contents: Contents,
+  lockTimeoutMs = 0,
+): Promise<NewStore> {
+  const { disk } = environment
+  try {
+    const directory = await resolveDirectory(disk, path)
+    await assertVacant(disk, directory)
+    const topmost = await disk.makeDirectory(directory)
+    const lock = await disk.lock(directory, lockTimeoutMs)
+    await assertVacant(disk, directory).catch(async (error: unknown) => {
+      await lock.release()
+      throw error
+    })
+    try {
+      return { directory, lock, manifest: await createStore(environment, directory, 'loading', contents) }
+    } catch (error) {
+      // Whatever cannot be removed is still marked as unfinished, or is whole.
+      await removeAttempt(disk, directory, topmost, lock).catch(() => {})
+      throw error
+    }
+  } catch (error) {
+    throw ioError(`make a store at ${path}`, error)
+  }
+}
+
+async function assertVacant(disk: Disk, directory: string): Promise<void> {
+  if ((await findManifest(disk, directory))?.state === 'ready') {
+    throw invalidArgument(
+      `There is already a store at ${directory}, and it is never overwritten. Choose a new path.`,
+    )
+  }
+}
+
+async function removeAttempt(
+  disk: Disk,
+  directory: string,
+  topmost: string | undefined,
+  lock: Lock,
+): Promise<void> {
+  try {
+    for (const name of [PAGES_DIRECTORY, NEW_MANIFEST_FILE, MANIFEST_FILE]) {
+      await disk.remove(join(directory, name))
+    }
+  } finally {
+    await lock.release()
+  }
+  await disk.remove(join(directory, LOCK_DIRECTORY))
+  if (topmost === undefined) return
+  for (let made = directory; made.length >= topmost.length; made = dirname(made))
+    await disk.removeIfEmpty(made)
+}

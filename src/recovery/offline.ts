@@ -1,0 +1,124 @@
+/** Reads a store that nobody has open, and leaves it byte for byte as it was. */
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { corruption, ioError, MvccError } from '../errors.js'
+import { MiB } from '../limits.js'
+import type { PageStore } from '../storage/disk.js'
+import { defaultEnvironment } from '../storage/environment.js'
+import { PAGES_DIRECTORY } from '../storage/format.js'
+import { inspectLock } from '../storage/lock/lock.js'
+import { MemoryLog } from '../storage/log/log.js'
+import { type Manifest, ManifestFile } from '../storage/manifest.js'
+import { nodeDisk } from '../storage/node-disk.js'
+import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
+import { openLevel } from '../storage/pages/level-pages.js'
+import { Store } from '../storage/store.js'
+import { findManifest, noStore, resolveDirectory, unfinishedStore } from './directory.js'
+import { Replay } from './replay.js'
+
+const CACHE_BYTES = 16 * MiB
+
+/** A live store changes under its reader, who would take that for damage. */
+export function assertNotLive(directory: string): void {
+  const { holder } = inspectLock(directory)
+  if (holder === undefined) return
+  throw new MvccError(
+    'MVCC_LOCKED',
+    `${directory} is open in process ${holder.pid} on ${holder.host}, since ${holder.since}. ` +
+      'Close it there, or have that process make a backup and read the backup.',
+  )
+}
+
+/** The real path and the manifest of a finished store. */
+export async function findStore(path: unknown): Promise<{ directory: string; manifest: Manifest }> {
+  const directory = await resolveDirectory(nodeDisk, path)
+  const manifest = await findManifest(nodeDisk, directory)
+  if (manifest?.state === 'loading') throw unfinishedStore(directory)
+  if (manifest?.state !== 'ready') throw noStore(directory)
+  return { directory, manifest }
+}
+
+/**
+ * A temporary stand-in for a LevelDB directory, which LevelDB may change as it likes: it has no read-only
+ * open. Tables are never written to, so a link to each is enough. `remove` also runs when the process exits.
+ */
+export function copyLevelDirectory(source: string): { directory: string; remove(): void } {
+  const directory = mkdtempSync(join(tmpdir(), 'mvccdb-'))
+  const remove = (): void => {
+    process.off('exit', remove)
+    rmSync(directory, { recursive: true, force: true, maxRetries: 3 })
+  }
+  process.on('exit', remove)
+  try {
+    for (const name of readdirSync(source)) {
+      const [from, to] = [join(source, name), join(directory, name)]
+      if (/\.(ldb|sst)$/.test(name) && process.platform !== 'win32') symlinkSync(from, to)
+      else if (/^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb|sst))$/.test(name)) copyFileSync(from, to)
+    }
+  } catch (error) {
+    remove()
+    throw error
+  }
+  return { directory, remove }
+}
+
+/** The pages of the store in `directory`, through a private copy that closing removes. */
+export async function openPagesOffline(directory: string): Promise<PageStore> {
+  const source = join(directory, PAGES_DIRECTORY)
+  if (!existsSync(join(source, 'CURRENT'))) throw corruption(join(source, 'CURRENT'), 'the file is missing')
+  const copy = copyLevelDirectory(source)
+  return openLevel(copy.directory, false, { release() {}, finish: copy.remove }, source)
+}
+
+class ReadOnlyLog extends MemoryLog {
+  override assertWritable(): void {
+    throw new MvccError('MVCC_READ_ONLY', 'The store is open for inspection only.')
+  }
+}
+
+/** The store as recovery would find it. Nothing is written, and nothing is collected. */
+export async function openOffline(path: unknown): Promise<Store> {
+  try {
+    const { directory } = await findStore(path)
+    assertNotLive(directory)
+    return await read(directory).catch((error: unknown) => {
+      assertNotLive(directory)
+      throw error
+    })
+  } catch (error) {
+    throw ioError(`read the store at ${path}`, error)
+  }
+}
+
+async function read(directory: string): Promise<Store> {
+  const { manifest } = await findStore(directory)
+  const replay = await Replay.read(nodeDisk, directory, manifest)
+  const manifestFile = new ManifestFile(nodeDisk, directory, manifest)
+  const pages = await openPagesOffline(directory)
+  const checkpoints = new DiskCheckpoints(pages, manifestFile, CACHE_BYTES, defaultEnvironment.batchBytes)
+  try {
+    const root = checkpoints.reader.loadRoot(manifest)
+    const recovery = {
+      crashed: inspectLock(directory).abandoned || replay.segments.length > 0,
+      replayedCommits: replay.commitCount,
+      discardedBytes: replay.discardedBytes,
+    }
+    const state = replay.stateAfter(root, checkpoints.source, directory)
+    const log = new ReadOnlyLog()
+    const parts = {
+      directory,
+      state,
+      published: root,
+      log,
+      checkpoints,
+      lock: undefined,
+      recovery,
+      readOnly: true,
+    }
+    return new Store(parts, { checkpointBytes: Infinity, maxTransactionMs: Infinity }, defaultEnvironment)
+  } catch (error) {
+    await checkpoints.close()
+    throw error
+  }
+}

@@ -1,0 +1,164 @@
+/**
+ * Opens a store. Everything is read and checked before anything is changed, so a refused open leaves the
+ * evidence as it was:
+ *
+ *   lock -> manifest -> log -> root | secure the log's tail -> write the manifest again -> ready
+ */
+import { join } from 'node:path'
+import { ioError } from '../errors.js'
+import type { Retain } from '../mvcc/settings.js'
+import type { Tree } from '../mvcc/tree/tree.js'
+import type { Environment } from '../storage/environment.js'
+import { LOG_DIRECTORY, PAGES_DIRECTORY } from '../storage/format.js'
+import type { Lock } from '../storage/lock/lock.js'
+import { MemoryLog } from '../storage/log/log.js'
+import { LogWriter } from '../storage/log/log-writer.js'
+import { type Manifest, ManifestFile } from '../storage/manifest.js'
+import { Pacer } from '../storage/pacer.js'
+import { MemoryCheckpoints } from '../storage/pages/checkpoint-store.js'
+import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
+import { Store, type StoreOptions } from '../storage/store.js'
+import { createStore } from './create.js'
+import { findManifest, noStore, resolveDirectory, unfinishedStore } from './directory.js'
+import { Replay } from './replay.js'
+import { type Contents, freshFacts, StoreBuilder } from './store-builder.js'
+
+export interface OpenSettings extends StoreOptions {
+  readonly relaxed: boolean
+  /** `undefined` keeps the stored value. */
+  readonly retain: Retain | undefined
+  readonly cacheBytes: number
+  readonly preload: boolean
+  readonly createIfMissing: boolean
+  readonly lockTimeoutMs: number
+}
+
+/** Each crash leaves a segment, however little was written. This many of them start a checkpoint. */
+const MAX_REPLAYED_SEGMENTS = 32
+
+export function emptyContents(environment: Environment, retain: Retain | undefined): Contents {
+  return async () => ({ ...freshFacts(environment.now()), retain: retain ?? 0 })
+}
+
+export async function openInMemory(
+  environment: Environment,
+  settings: StoreOptions,
+  contents: Contents,
+): Promise<Store> {
+  const checkpoints = new MemoryCheckpoints()
+  const root = await StoreBuilder.build(checkpoints, environment, contents)
+  const parts = {
+    directory: undefined,
+    state: new Replay().stateAfter(root, checkpoints.source),
+    published: root,
+    log: new MemoryLog(),
+    checkpoints,
+    lock: undefined,
+    recovery: { crashed: false, replayedCommits: 0, discardedBytes: 0 },
+    readOnly: false,
+  }
+  return new Store(parts, settings, environment)
+}
+
+export async function openOnDisk(
+  environment: Environment,
+  path: unknown,
+  settings: OpenSettings,
+): Promise<Store> {
+  const { disk } = environment
+  try {
+    const directory = await resolveDirectory(disk, path)
+    // Before the lock, which would leave its folder in a directory that is not ours.
+    if ((await findManifest(disk, directory)) === undefined) {
+      if (!settings.createIfMissing) throw noStore(directory)
+      await disk.makeDirectory(directory)
+    }
+    const lock = await disk.lock(directory, settings.lockTimeoutMs)
+    return await openLocked(environment, directory, lock, settings)
+  } catch (error) {
+    throw ioError(`open the store at ${path}`, error)
+  }
+}
+
+/** Takes over the lock, and releases it on failure. */
+export async function openLocked(
+  environment: Environment,
+  directory: string,
+  lock: Lock,
+  settings: OpenSettings,
+): Promise<Store> {
+  try {
+    let manifest = await findManifest(environment.disk, directory)
+    if (manifest?.state === 'loading') throw unfinishedStore(directory)
+    if (manifest === undefined && !settings.createIfMissing) throw noStore(directory)
+    if (manifest?.state !== 'ready') {
+      manifest = await createStore(
+        environment,
+        directory,
+        'creating',
+        emptyContents(environment, settings.retain),
+      )
+    }
+    return await recover(environment, directory, manifest, lock, settings)
+  } catch (error) {
+    await lock.release().catch(() => {})
+    throw ioError(`open the store at ${directory}`, error)
+  }
+}
+
+async function recover(
+  environment: Environment,
+  directory: string,
+  found: Manifest,
+  lock: Lock,
+  settings: OpenSettings,
+): Promise<Store> {
+  const { disk } = environment
+  const replay = await Replay.read(disk, directory, found)
+  const manifest = new ManifestFile(disk, directory, found)
+  const pages = await disk.openPages(join(directory, PAGES_DIRECTORY), 'update')
+  const cacheBytes = settings.preload ? Infinity : settings.cacheBytes
+  const checkpoints = new DiskCheckpoints(pages, manifest, cacheBytes, environment.batchBytes)
+  try {
+    const root = checkpoints.reader.loadRoot(found)
+    const state = replay.stateAfter(root, checkpoints.source, directory)
+    if (settings.preload)
+      await preload([state.trees.versions, state.trees.commits], new Pacer(environment.sliceMs))
+    await pages.accept()
+
+    await replay.secureTail(disk)
+    // Even if nothing changes: the last owner may have died between renaming the manifest and syncing that.
+    await manifest.update({ lastSegment: replay.segments.at(-1)?.segment ?? found.lastSegment })
+    if ((await disk.makeDirectory(join(directory, LOG_DIRECTORY))) !== undefined)
+      await disk.syncDirectory(directory)
+
+    const log = new LogWriter(manifest, environment, {
+      relaxed: settings.relaxed,
+      lock,
+      replayed: replay.segments,
+    })
+    const recovery = {
+      crashed: lock.previousHolderDied || replay.segments.length > 0,
+      replayedCommits: replay.commitCount,
+      discardedBytes: replay.discardedBytes,
+    }
+    const parts = { directory, state, published: root, log, checkpoints, lock, recovery, readOnly: false }
+    const store = new Store(parts, settings, environment)
+    checkpoints.source.onError = (error) => store.engine.guard.report(error)
+    // A failure shows in `stats()`.
+    if (replay.segments.length >= MAX_REPLAYED_SEGMENTS) store.checkpoint().catch(() => {})
+    return store
+  } catch (error) {
+    await checkpoints.close().catch(() => {})
+    throw error
+  }
+}
+
+async function preload(trees: readonly Tree[], pacer: Pacer): Promise<void> {
+  for (const tree of trees) {
+    for (const index of tree.indexes) {
+      for (const ref of tree.children(index)) tree.page(ref)
+      if (pacer.isDue) await pacer.pause()
+    }
+  }
+}

@@ -1,0 +1,103 @@
+import { join } from 'node:path'
+import { corruption } from '../errors.js'
+import type { EngineState } from '../mvcc/engine.js'
+import { Memtable } from '../mvcc/memtable/memtable.js'
+import { type SettingChange, Settings } from '../mvcc/settings.js'
+import type { PageSource } from '../mvcc/tree/page-ref.js'
+import { Tree } from '../mvcc/tree/tree.js'
+import type { CommitStamp } from '../mvcc/version.js'
+import { type Disk, writeFully } from '../storage/disk.js'
+import { MANIFEST_FILE } from '../storage/format.js'
+import { readLog, recordsOf, type Segment } from '../storage/log/log-reader.js'
+import { isCommit } from '../storage/log/record.js'
+import type { LogPosition } from '../storage/log/segment-writer.js'
+import type { Manifest } from '../storage/manifest.js'
+import type { Root } from '../storage/pages/page-format.js'
+
+/** What the log adds to the checkpoint. */
+export class Replay {
+  readonly memtable = new Memtable()
+  readonly segments: LogPosition[] = []
+  commitCount = 0
+  discardedBytes = 0
+  readonly #changes: SettingChange[] = []
+  #firstCommitTs = Infinity
+  #lastCommit: CommitStamp | undefined
+  #reservedTs = 0
+  #newest: Segment | undefined
+  /** A last segment that a crash caught before the manifest named it. It holds no commit. */
+  #stillborn: string | undefined
+
+  /** Reads the whole log, and changes nothing. */
+  static async read(disk: Disk, directory: string, manifest: Manifest): Promise<Replay> {
+    const replay = new Replay()
+    let unnamed: Segment | undefined
+    for await (const segment of readLog(disk, directory, manifest)) {
+      if (unnamed !== undefined) replay.#apply(unnamed)
+      unnamed = segment.segment > manifest.lastSegment && segment.frames.length <= 1 ? segment : undefined
+      if (unnamed === undefined) replay.#apply(segment)
+    }
+    replay.#stillborn = unnamed?.file
+    return replay
+  }
+
+  /** The engine's state: `root`, and then the log. */
+  stateAfter(root: Root, source: PageSource, directory = ''): EngineState {
+    if (this.#firstCommitTs <= root.lastCommit.ts) {
+      throw corruption(join(directory, MANIFEST_FILE), 'the log it names does not follow its checkpoint')
+    }
+    const settings = new Settings(root.retain, root.encodings)
+    for (const change of this.#changes) settings.apply(change)
+    const lastCommit = this.#lastCommit ?? root.lastCommit
+    return {
+      trees: {
+        versions: new Tree(root.versions, source),
+        commits: new Tree(root.commits, source),
+        lastCommitTs: root.lastCommit.ts,
+      },
+      memtable: this.memtable,
+      settings,
+      retention: root.retention,
+      lastTs: Math.max(root.lastTs, lastCommit.ts, this.#reservedTs),
+      lastCommit,
+    }
+  }
+
+  /**
+   * Makes what was replayed durable, and cuts off the rest. Frames that nothing vouches for are written again:
+   * after a kill they may be only in the page cache, and after a failed sync they may be marked clean there.
+   */
+  async secureTail(disk: Disk): Promise<void> {
+    if (this.#stillborn !== undefined) await disk.remove(this.#stillborn)
+    if (this.#newest === undefined) return
+    const { file: path, bytes, frames, end } = this.#newest
+    const vouchedEnd = frames[frames.length - 1].syncedOffset
+    const file = await disk.open(path, 'update')
+    try {
+      await writeFully(file, bytes.subarray(vouchedEnd, end), vouchedEnd)
+      await file.truncate(end)
+      await file.sync()
+    } finally {
+      await file.close()
+    }
+  }
+
+  #apply(segment: Segment): void {
+    for (const frame of segment.frames) {
+      for (const record of recordsOf(segment, frame)) {
+        if (isCommit(record)) {
+          if (record.ts <= (this.#lastCommit?.ts ?? 0)) {
+            throw corruption(segment.file, 'its commits are out of order', { offset: frame.offset })
+          }
+          this.memtable.apply(record)
+          if (this.commitCount++ === 0) this.#firstCommitTs = record.ts
+          this.#lastCommit = record
+        } else if ('reservedTs' in record) this.#reservedTs = Math.max(this.#reservedTs, record.reservedTs)
+        else if (!('previousEnd' in record)) this.#changes.push(record)
+      }
+    }
+    this.segments.push({ segment: segment.segment, end: segment.end })
+    this.discardedBytes = segment.tornBytes
+    this.#newest = segment
+  }
+}

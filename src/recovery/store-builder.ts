@@ -1,0 +1,104 @@
+import { ALL_KEYS } from '../mvcc/key-range.js'
+import { Memtable } from '../mvcc/memtable/memtable.js'
+import type { IndexRef, PageSource } from '../mvcc/tree/page-ref.js'
+import { Tree } from '../mvcc/tree/tree.js'
+import { mergeTree } from '../mvcc/tree/tree-merge.js'
+import { TreeWriter } from '../mvcc/tree/tree-writer.js'
+import type { Version } from '../mvcc/version.js'
+import type { Environment } from '../storage/environment.js'
+import { Pacer } from '../storage/pacer.js'
+import { type CheckpointStore, type CheckpointWriter, runSteps } from '../storage/pages/checkpoint-store.js'
+import type { Root, StoreFacts } from '../storage/pages/page-format.js'
+
+/** Entries of the commit index that are sorted in memory before they are merged into its pages. */
+const INDEX_BATCH_BYTES = 64 * 1024 * 1024
+const NOTHING_COLLECTED = { horizon: 0, purgeHorizon: 0 }
+
+/** Fills a new store, and gives the facts for its root. */
+export type Contents = (builder: StoreBuilder) => Promise<StoreFacts>
+
+/** The facts of a store that has never had a commit. */
+export function freshFacts(now: number): StoreFacts {
+  return {
+    lastTs: 0,
+    lastCommit: { ts: 0, time: 0 },
+    retention: { horizon: 0, purgeHorizon: 0, floor: 0, createdAt: now },
+    retain: 0,
+    encodings: [],
+  }
+}
+
+/** Writes the first checkpoint of a store straight into pages, without a log. */
+export class StoreBuilder {
+  readonly #writer: CheckpointWriter
+  readonly #environment: Environment
+  readonly #pacer: Pacer
+  readonly #versions: TreeWriter
+  /** Waits to learn whether its chain goes on. */
+  #last: Version | undefined
+  #commits: Tree
+  #indexBatch = new Memtable()
+
+  private constructor(writer: CheckpointWriter, source: PageSource, environment: Environment) {
+    this.#writer = writer
+    this.#environment = environment
+    this.#pacer = new Pacer(environment.sliceMs)
+    this.#versions = new TreeWriter(writer, environment)
+    this.#commits = new Tree([], source)
+  }
+
+  /** Publishes `contents` as the checkpoint of an empty `checkpoints`. */
+  static async build(
+    checkpoints: CheckpointStore,
+    environment: Environment,
+    contents: Contents,
+  ): Promise<Root> {
+    const writer = await checkpoints.begin()
+    try {
+      const builder = new StoreBuilder(writer, checkpoints.source, environment)
+      const facts = await contents(builder)
+      await builder.#mergeIndexBatch()
+      const root = { ...facts, versions: builder.#finishVersions(), commits: builder.#commits.indexes }
+      await writer.publish(root, 1)
+      return root
+    } catch (error) {
+      await writer.abandon()
+      throw error
+    }
+  }
+
+  /** Whether the caller should now await `pause`. */
+  get shouldPause(): boolean {
+    return this.#writer.hasBacklog || this.#indexBatch.writtenBytes >= INDEX_BATCH_BYTES || this.#pacer.isDue
+  }
+
+  async pause(): Promise<void> {
+    if (this.#indexBatch.writtenBytes >= INDEX_BATCH_BYTES) await this.#mergeIndexBatch()
+    if (this.#writer.hasBacklog) await this.#writer.drain()
+    await this.#pacer.pause()
+  }
+
+  /** Versions must come by key, then by timestamp. */
+  addVersion(version: Version): void {
+    const last = this.#last
+    if (last !== undefined) this.#versions.pages.add(last, last.key === version.key ? version.ts : Infinity)
+    this.#last = version
+  }
+
+  /** Takes an `indexEntry`. These may come in any order, but are cheapest in commit order. */
+  addIndexEntry({ key, ts }: Version): void {
+    this.#indexBatch.add(key, ts, undefined)
+  }
+
+  #finishVersions(): IndexRef[] {
+    if (this.#last !== undefined) this.#versions.pages.add(this.#last, Infinity)
+    return this.#versions.finish()
+  }
+
+  async #mergeIndexBatch(): Promise<void> {
+    const entries = this.#indexBatch.versions(ALL_KEYS)
+    const merge = mergeTree(this.#commits, entries, NOTHING_COLLECTED, this.#writer, this.#environment)
+    this.#commits = await runSteps(merge, this.#writer, this.#pacer)
+    this.#indexBatch = new Memtable()
+  }
+}
