@@ -1,0 +1,73 @@
+import type { ConflictError } from '../errors.js'
+import type { Engine, Verdict } from '../mvcc/engine.js'
+import { contains } from '../mvcc/key-range.js'
+import type { Encodings } from '../mvcc/settings.js'
+import type { Transaction, TransactionMode } from '../mvcc/transaction.js'
+import type { RawConflict } from '../mvcc/validation.js'
+import { conflictError } from './conflicts.js'
+import type { KeyspaceCodec } from './keyspace-codec.js'
+
+/** What the handles of one transaction share, and `transaction()` needs, but users do not see. */
+export class Attempt {
+  readonly engine: Engine
+  readonly transaction: Transaction
+  /** The tables that were used, then the root. */
+  readonly codecs: KeyspaceCodec[]
+  /** What ended the transaction, if a conflict did, and the error that was made of it. */
+  conflicts: RawConflict[] | undefined
+  conflictError: ConflictError | undefined
+  /** Set if the user called `commit`, `tryCommit` or `abort`. It settles with that outcome. */
+  endedByUser: Promise<unknown> | undefined
+  /** Keyspaces that were written to, and whose encodings the store has yet to remember. */
+  #firstWrites: Set<KeyspaceCodec> | undefined
+
+  constructor(engine: Engine, mode: TransactionMode, root: KeyspaceCodec) {
+    this.engine = engine
+    this.transaction = engine.begin(mode)
+    this.codecs = [root]
+    if (mode.eager) this.transaction.onStaleRead = (conflict) => this.errorFor([conflict])
+  }
+
+  noteTable(codec: KeyspaceCodec): void {
+    const { keyspace, keyEncoding } = codec.encodings
+    const isKnown = this.codecs.some(
+      ({ encodings }) => encodings.keyspace === keyspace && encodings.keyEncoding === keyEncoding,
+    )
+    if (!isKnown) this.codecs.unshift(codec)
+  }
+
+  noteFirstWrite(codec: KeyspaceCodec): void {
+    this.#firstWrites ??= new Set()
+    this.#firstWrites.add(codec)
+  }
+
+  commit(): Verdict | undefined {
+    return this.engine.commit(this.transaction, this.#firstWrites && this.#encodingsInUse(this.#firstWrites))
+  }
+
+  errorFor(conflicts: RawConflict[]): ConflictError {
+    this.conflicts = conflicts
+    this.conflictError = conflictError(conflicts, this.codecs)
+    return this.conflictError
+  }
+
+  /** Settles once the commits in the snapshot are durable. */
+  snapshotDurable(): Promise<unknown> | undefined {
+    return this.engine.pending.outcomeOf(this.transaction.seenTs)
+  }
+
+  /** Validation and `eager` see commits newer than the snapshot, so a refusal waits for those too. */
+  refusalDurable(): Promise<unknown> | undefined {
+    const { pending } = this.engine
+    return pending.failure === undefined ? pending.outcomeOf(pending.orderedTs) : this.snapshotDurable()
+  }
+
+  /** A rollback may have undone every write to a keyspace. */
+  #encodingsInUse(codecs: Set<KeyspaceCodec>): Encodings[] {
+    const hasWrite = ({ extent }: KeyspaceCodec): boolean => {
+      for (const key of this.transaction.writes.entries.keys()) if (contains(extent, key)) return true
+      return false
+    }
+    return [...codecs].filter(hasWrite).map(({ encodings }) => encodings)
+  }
+}

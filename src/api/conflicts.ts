@@ -1,0 +1,49 @@
+import { toBuffer } from '../bytes.js'
+import { type Conflict, ConflictError, messageOf } from '../errors.js'
+import { contains } from '../mvcc/key-range.js'
+import { ROOT_KEYSPACE } from '../mvcc/settings.js'
+import type { RawConflict } from '../mvcc/validation.js'
+import type { KeyspaceCodec } from './keyspace-codec.js'
+import { show } from './options.js'
+
+/** Names each conflict's key as the first of `codecs` that has it would. */
+export function decodeConflicts(
+  conflicts: readonly RawConflict[],
+  codecs: readonly KeyspaceCodec[],
+): Conflict[] {
+  return conflicts.map((conflict) => {
+    if (conflict.type === 'constraint') return { type: conflict.type, constraint: conflict.constraint }
+    const { type, conflictingTs } = conflict
+    const codec = codecs.find(({ extent }) => contains(extent, conflict.key))
+    const table = codec?.encodings.keyspace ?? ROOT_KEYSPACE
+    let key: unknown
+    try {
+      key = codec?.decodeKey(conflict.key)
+    } catch {
+      // A key written through the binary view may not decode, and the conflict stands all the same.
+    }
+    key ??= toBuffer(conflict.key)
+    return table === ROOT_KEYSPACE ? { type, key, conflictingTs } : { type, table, key, conflictingTs }
+  })
+}
+
+export function conflictError(
+  conflicts: readonly RawConflict[],
+  codecs: readonly KeyspaceCodec[],
+): ConflictError {
+  const decoded = decodeConflicts(conflicts, codecs)
+  const [first] = conflicts
+  const others = conflicts.length > 1 ? ` (and ${conflicts.length - 1} more)` : ''
+  if (first.type === 'constraint') {
+    const detail = first.cause === undefined ? '' : `: ${messageOf(first.cause)}`
+    const message = `The commit breaks the constraint ${show(first.constraint)}${detail}${others}. Nothing was written.`
+    return new ConflictError(message, decoded, { cause: first.cause })
+  }
+  const { key, table } = decoded[0]
+  const place = `key ${show(key)}${table === undefined ? '' : ` of table ${show(table)}`}`
+  return new ConflictError(
+    `A ${first.type} conflict on ${place} with commit ${first.conflictingTs}${others}. ` +
+      'Nothing was written; run the transaction again.',
+    decoded,
+  )
+}

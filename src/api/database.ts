@@ -1,0 +1,134 @@
+import { invalidArgument } from '../errors.js'
+import { FrozenHistory } from '../mvcc/durable-view.js'
+import { findViolations } from '../mvcc/invariants.js'
+import type { TransactionMode } from '../mvcc/transaction.js'
+import { backUp } from '../recovery/backup.js'
+import { writeDump } from '../storage/dump/dump-writer.js'
+import { Pacer } from '../storage/pacer.js'
+import type { Store } from '../storage/store.js'
+import { Attempt } from './attempt.js'
+import { withCleanup } from './cleanup.js'
+import { KeyspaceHandle, TableHandle } from './keyspace.js'
+import { KeyspaceCodec, tablePrefix } from './keyspace-codec.js'
+import type { Isolation, OpenOptions, RunOptions, TableOptions, TransactionOptions } from './option-types.js'
+import { BEGIN_RULES, checkFunction, checkOptions, RUN_RULES, TABLE_RULES, wrongArgument } from './options.js'
+import { runTransaction } from './run-transaction.js'
+import { statsOf } from './stats.js'
+import { TransactionHandle } from './transaction.js'
+import { Turns } from './turns.js'
+import type { Database, Stats, Table, Transaction } from './types.js'
+
+const DEFAULT_RETRIES = 100
+
+export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Database<K, V> {
+  readonly #store: Store
+  readonly #codec: KeyspaceCodec
+  readonly #isolation: Isolation
+  readonly #turns = new Turns()
+
+  constructor(store: Store, options: Pick<OpenOptions, 'keyEncoding' | 'valueEncoding' | 'isolation'>) {
+    const codec = new KeyspaceCodec(store.engine.settings, undefined, options)
+    super(store.engine, codec)
+    this.#store = store
+    this.#codec = codec
+    this.#isolation = options.isolation ?? 'snapshot'
+  }
+
+  get nextTs(): number {
+    return this.#store.engine.oracle.last + 1
+  }
+
+  begin(options?: TransactionOptions): Transaction<K, V> {
+    const mode = this.#modeOf(checkOptions(options, BEGIN_RULES, 'begin'))
+    return new TransactionHandle(new Attempt(this.#store.engine, mode, this.#codec))
+  }
+
+  transaction<Result>(
+    callback: (tx: Transaction<K, V>) => Result,
+    options?: RunOptions,
+  ): Promise<Awaited<Result>> {
+    const { engine } = this.#store
+    // Thrown, because inside a check nobody awaits the promise.
+    engine.guard.assertOutsideCheck()
+    try {
+      checkFunction(callback, 'The first argument of transaction')
+      const checked = checkOptions(options, RUN_RULES, 'transaction')
+      const mode = this.#modeOf(checked)
+      return runTransaction<K, V>({
+        begin: () => new Attempt(engine, mode, this.#codec),
+        callback,
+        retries: checked.retries ?? DEFAULT_RETRIES,
+        signal: checked.signal,
+        turns: this.#turns,
+      }) as Promise<Awaited<Result>>
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  table<TK, TV>(name: string, options?: TableOptions): Table<TK, TV> {
+    const { engine } = this.#store
+    engine.assertOpen()
+    // A missing name would otherwise mean the root.
+    tablePrefix(name)
+    return new TableHandle(
+      engine,
+      new KeyspaceCodec(engine.settings, name, checkOptions(options, TABLE_RULES, 'table')),
+    )
+  }
+
+  async gc(belowTs?: number): Promise<void> {
+    if (belowTs !== undefined && belowTs !== Infinity && !(Number.isSafeInteger(belowTs) && belowTs >= 0)) {
+      throw wrongArgument('belowTs', 'a timestamp', belowTs)
+    }
+    await this.#store.collect(belowTs)
+  }
+
+  checkpoint(): Promise<void> {
+    return this.#store.checkpoint()
+  }
+
+  dump(): AsyncIterableIterator<Uint8Array> {
+    const history = new FrozenHistory(this.#store.engine)
+    return withCleanup(writeDump(history, new Pacer(this.#store.environment.sliceMs)), () =>
+      history.release(),
+    )
+  }
+
+  backup(path: string): Promise<void> {
+    return backUp(this.#store, path)
+  }
+
+  stats(): Stats {
+    return statsOf(this.#store)
+  }
+
+  checkInvariants(): string[] {
+    this.#store.engine.assertOpen()
+    return findViolations(this.#store.engine)
+  }
+
+  close(): Promise<void> {
+    return this.#store.close()
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close()
+  }
+
+  #modeOf({
+    isolation = this.#isolation,
+    readOnly,
+    asOf,
+    eager = false,
+  }: TransactionOptions): TransactionMode {
+    if (asOf !== undefined && readOnly === false)
+      throw invalidArgument('A transaction with asOf is read-only.')
+    return {
+      serializable: isolation === 'serializable',
+      readOnly: readOnly ?? asOf !== undefined,
+      asOf,
+      eager,
+    }
+  }
+}

@@ -1,0 +1,128 @@
+/// <reference lib="es2024.string" />
+import { type Bytes, toBytes, writeBytes } from '../bytes.js'
+import type { KeyCodec, ValueCodec } from '../codec/codec.js'
+import { keyCodecs, valueCodecs } from '../codec/index.js'
+import { invalidArgument, MvccError } from '../errors.js'
+import { MAX_KEY_BYTES, MAX_TABLE_NAME_BYTES, MAX_VALUE_BYTES } from '../limits.js'
+import {
+  ALL_KEYS,
+  endingBefore,
+  intersect,
+  type KeyRange,
+  keyAfter,
+  startingAt,
+  withPrefix,
+} from '../mvcc/key-range.js'
+import { type Encodings, ROOT_KEYSPACE, type Settings } from '../mvcc/settings.js'
+import type { Version } from '../mvcc/version.js'
+import type { Range, TableOptions } from './option-types.js'
+import { wrongArgument } from './options.js'
+
+/** No UTF-8 or tuple key starts with this byte. */
+export const TABLE_MARK = '\xff'
+
+/** A value that is not in a page yet is copied here to be decoded. */
+const scratch = Buffer.allocUnsafeSlow(64 * 1024)
+
+/** The name's length comes first, so that no table's prefix starts another's. */
+export function tablePrefix(name: unknown): Bytes {
+  if (typeof name !== 'string' || name === '' || !name.isWellFormed()) {
+    throw wrongArgument("A table's name", 'a well-formed string that is not empty', name)
+  }
+  const bytes = toBytes(Buffer.from(name))
+  if (bytes.length > MAX_TABLE_NAME_BYTES) {
+    throw invalidArgument(
+      `A table's name may take ${MAX_TABLE_NAME_BYTES} bytes, and this one takes ${bytes.length}.`,
+    )
+  }
+  return TABLE_MARK + String.fromCharCode(bytes.length) + bytes
+}
+
+/** Turns the keys and values of the root or of one table into stored bytes, and back. */
+export class KeyspaceCodec {
+  readonly encodings: Encodings
+  /** All of the keyspace's stored keys. */
+  readonly extent: KeyRange
+  readonly settings: Settings
+  readonly #prefix: Bytes
+  readonly #keys: KeyCodec
+  readonly #values: ValueCodec
+  #isRemembered = false
+
+  /** Without a `table` it is the root. */
+  constructor(settings: Settings, table: string | undefined, options: TableOptions) {
+    const keyspace = table ?? ROOT_KEYSPACE
+    const stored = settings.encodingsOf(keyspace)
+    const keyEncoding = options.keyEncoding ?? chosen(stored?.keyEncoding) ?? 'utf8'
+    const valueEncoding = options.valueEncoding ?? chosen(stored?.valueEncoding) ?? 'msgpack'
+    this.encodings = { keyspace, keyEncoding, valueEncoding }
+    this.settings = settings
+    this.#prefix = table === undefined ? '' : tablePrefix(table)
+    this.#keys = keyCodecs[keyEncoding]
+    this.#values = valueCodecs[valueEncoding]
+    if (table !== undefined) this.extent = withPrefix(this.#prefix)
+    else this.extent = keyEncoding === 'binary' ? ALL_KEYS : { low: '', high: TABLE_MARK }
+    this.#checkEncodings()
+  }
+
+  /** Whether the store already knows these encodings, so that a write has nothing to add. */
+  get isRemembered(): boolean {
+    return this.#isRemembered
+  }
+
+  encodeKey(key: unknown): Bytes {
+    if (!this.#isRemembered) this.#checkEncodings()
+    const encoded = this.#keys.encode(key)
+    const bytes = this.#prefix === '' ? encoded : this.#prefix + encoded
+    if (bytes.length > MAX_KEY_BYTES) {
+      throw new MvccError(
+        'MVCC_LIMIT',
+        `A key may take 16 KiB, and this one takes ${bytes.length} bytes. Hash it.`,
+      )
+    }
+    return bytes
+  }
+
+  decodeKey(bytes: Bytes): unknown {
+    if (!this.#isRemembered) this.#checkEncodings()
+    return this.#keys.decode(this.#prefix === '' ? bytes : bytes.slice(this.#prefix.length))
+  }
+
+  encodeValue(value: unknown): Bytes {
+    const bytes = this.#values.encode(value)
+    if (bytes.length > MAX_VALUE_BYTES) {
+      throw new MvccError(
+        'MVCC_LIMIT',
+        `A value may take 64 MiB, and this one takes ${bytes.length} bytes. Split it.`,
+      )
+    }
+    return bytes
+  }
+
+  /** `undefined` for a tombstone. */
+  decodeValue({ source, start, end }: Version): unknown {
+    if (source === undefined) return undefined
+    if (typeof source !== 'string') return this.#values.decode(source, start, end)
+    const copy = end <= scratch.length ? scratch : Buffer.allocUnsafeSlow(end)
+    return this.#values.decode(copy, 0, writeBytes(copy, 0, source))
+  }
+
+  encodeBounds({ gt, gte, lt, lte, prefix }: Range<unknown>): KeyRange {
+    let range = this.extent
+    if (prefix !== undefined) range = intersect(range, withPrefix(this.encodeKey(prefix)))
+    if (gte !== undefined) range = startingAt(range, this.encodeKey(gte))
+    if (gt !== undefined) range = startingAt(range, keyAfter(this.encodeKey(gt)))
+    if (lt !== undefined) range = endingBefore(range, this.encodeKey(lt))
+    if (lte !== undefined) range = endingBefore(range, keyAfter(this.encodeKey(lte)))
+    return range
+  }
+
+  /** Until the first write, another handle may still settle the keyspace on other encodings. */
+  #checkEncodings(): void {
+    this.#isRemembered = this.settings.changeFor(this.encodings) === undefined
+  }
+}
+
+function chosen<Encoding>(stored: Encoding | undefined): Encoding | undefined {
+  return stored === 'binary' ? undefined : stored
+}

@@ -1,0 +1,140 @@
+import type { Bytes } from '../bytes.js'
+import { DurableView, FrozenHistory } from '../mvcc/durable-view.js'
+import type { Engine } from '../mvcc/engine.js'
+import { ALL_KEYS, onlyKey } from '../mvcc/key-range.js'
+import { ROOT_KEYSPACE } from '../mvcc/settings.js'
+import type { RawConflict } from '../mvcc/validation.js'
+import type { View } from '../mvcc/view.js'
+import { followChanges } from './change-feed.js'
+import { conflictError } from './conflicts.js'
+import type { KeyspaceCodec } from './keyspace-codec.js'
+import type { ChangesOptions, Range } from './option-types.js'
+import { BOUNDS_RULES, checkFunction, checkOptions, wrongArgument } from './options.js'
+import { ViewReader } from './reader.js'
+import { ScanIterator } from './scan-iterator.js'
+import type { ChangeSet, ConstraintReader, HistoryEntry, Keyspace, Reader, Table } from './types.js'
+
+/** The root or a table, outside any transaction. */
+export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K, V> {
+  readonly #engine: Engine
+  readonly #codec: KeyspaceCodec
+
+  constructor(engine: Engine, codec: KeyspaceCodec) {
+    super(new DurableView(engine), codec)
+    this.#engine = engine
+    this.#codec = codec
+  }
+
+  put(key: K, value: V): Promise<number> {
+    try {
+      return this.#commit(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
+    } catch (error) {
+      return this.#refuse(error)
+    }
+  }
+
+  delete(key: K): Promise<number> {
+    try {
+      return this.#commit(this.#codec.encodeKey(key), undefined)
+    } catch (error) {
+      return this.#refuse(error)
+    }
+  }
+
+  history(key: K): IterableIterator<HistoryEntry<V>> {
+    const range = onlyKey(this.#codec.encodeKey(key))
+    const history = new FrozenHistory(this.#engine)
+    const versions = history.versions(range)
+    return new ScanIterator(
+      { next: () => versions.next(), close: () => history.release() },
+      Infinity,
+      (version) => ({
+        commitTs: version.ts,
+        value: this.#codec.decodeValue(version) as V | undefined,
+      }),
+    )
+  }
+
+  changes(options?: ChangesOptions<K>): AsyncIterableIterator<ChangeSet<K, V>> {
+    return followChanges(this.#engine, this.#codec, options)
+  }
+
+  addConstraint(
+    name: string,
+    check: (reader: ConstraintReader<K, V>) => unknown,
+    range?: Range<K>,
+  ): () => void {
+    const codec = this.#codec
+    this.#engine.assertOpen()
+    if (typeof name !== 'string' || name === '')
+      throw wrongArgument("A constraint's name", 'a string that is not empty', name)
+    checkFunction(check, "A constraint's check")
+    const bounds = codec.encodeBounds(checkOptions(range, BOUNDS_RULES, "a constraint's range"))
+    const watchesAll = range === undefined && codec.encodings.keyspace === ROOT_KEYSPACE
+    return this.#engine.constraints.add({
+      name,
+      range: watchesAll ? ALL_KEYS : bounds,
+      check: (view) => check(new OutcomeReader(view, codec)),
+    })
+  }
+
+  #commit(key: Bytes, value: Bytes | undefined): Promise<number> {
+    const codec = this.#codec
+    const verdict = this.#engine.commitBlind(key, value, codec.isRemembered ? undefined : [codec.encodings])
+    return Array.isArray(verdict) ? this.#reject(verdict) : verdict
+  }
+
+  /** The checks saw pending commits, so their answer waits for those. */
+  async #reject(conflicts: RawConflict[]): Promise<never> {
+    const { pending } = this.#engine
+    await pending.outcomeOf(pending.orderedTs)
+    throw conflictError(conflicts, [this.#codec])
+  }
+
+  /** Inside a check nobody awaits the promise, so the error is thrown. */
+  #refuse(error: unknown): Promise<never> {
+    this.#engine.guard.assertOutsideCheck()
+    return Promise.reject(error)
+  }
+}
+
+export class TableHandle<K, V> extends KeyspaceHandle<K, V> implements Table<K, V> {
+  readonly #codec: KeyspaceCodec
+
+  constructor(engine: Engine, codec: KeyspaceCodec) {
+    super(engine, codec)
+    this.#codec = codec
+  }
+
+  get name(): string {
+    return this.#codec.encodings.keyspace
+  }
+
+  /** The codec of `table`, which must be a table of the same open store as `sibling`. */
+  static codecOf(table: unknown, sibling: KeyspaceCodec): KeyspaceCodec {
+    if (
+      typeof table === 'object' &&
+      table !== null &&
+      #codec in table &&
+      table.#codec.settings === sibling.settings
+    ) {
+      return table.#codec
+    }
+    throw wrongArgument('The table', 'one that db.table(name) of this database gave', table)
+  }
+}
+
+class OutcomeReader<K, V> extends ViewReader<K, V> implements ConstraintReader<K, V> {
+  readonly #view: View
+  readonly #codec: KeyspaceCodec
+
+  constructor(view: View, codec: KeyspaceCodec) {
+    super(view, codec)
+    this.#view = view
+    this.#codec = codec
+  }
+
+  table<TK, TV>(table: Table<TK, TV>): Reader<TK, TV> {
+    return new ViewReader(this.#view, TableHandle.codecOf(table, this.#codec))
+  }
+}

@@ -1,0 +1,98 @@
+import type { KeyEncoding, ValueEncoding } from '../codec/codec.js'
+
+export type TupleElement = string | number | bigint | boolean | Uint8Array
+export type Tuple = readonly TupleElement[]
+export type Key = string | Uint8Array | Tuple
+
+export type KeyOf<E extends KeyEncoding> = { utf8: string; binary: Uint8Array; tuple: Tuple }[E]
+export type ValueOf<E extends ValueEncoding> = {
+  utf8: string
+  binary: Uint8Array
+  json: unknown
+  msgpack: unknown
+}[E]
+
+/** The encodings that can hold a type. */
+export type KeyFor<K> = K extends string ? 'utf8' : K extends Uint8Array ? 'binary' : 'tuple'
+export type ValueFor<V> = unknown extends V
+  ? ValueEncoding
+  : 'msgpack' | 'json' | ([V] extends [string] ? 'utf8' : [V] extends [Uint8Array] ? 'binary' : never)
+
+/** A bound need not be a whole key: any string bounds string keys, and any tuple bounds tuples. */
+export type Bound<K> = K extends string ? string : K extends Tuple ? Tuple : K
+
+/** Bounds intersect, and mean the same in both directions. */
+export interface Range<K = string> {
+  gt?: Bound<K>
+  gte?: Bound<K>
+  lt?: Bound<K>
+  lte?: Bound<K>
+  /** For tuples it matches whole elements. */
+  prefix?: Bound<K>
+  reverse?: boolean
+  limit?: number
+}
+
+export type Isolation = 'snapshot' | 'serializable'
+
+export interface TableOptions<
+  KE extends KeyEncoding = KeyEncoding,
+  VE extends ValueEncoding = ValueEncoding,
+> {
+  /** Default: what the keyspace was first written with, or else `'utf8'`. */
+  keyEncoding?: KE
+  /** Default: what the keyspace was first written with, or else `'msgpack'`. */
+  valueEncoding?: VE
+}
+
+export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends ValueEncoding = ValueEncoding>
+  extends TableOptions<KE, VE> {
+  /** Default `'snapshot'`. */
+  isolation?: Isolation
+  /** Default `'sync'`. With `'relaxed'`, a power cut may lose the commits of the last second. */
+  durability?: 'sync' | 'relaxed'
+  /** Milliseconds of history to keep. It is stored; a new store's default is 0. */
+  retain?: number | 'all'
+  /** Memory for clean pages. Default 256 MiB. */
+  cacheBytes?: number
+  /** How much may be written before a checkpoint starts. Default 64 MiB. */
+  checkpointBytes?: number
+  /** Loads and checks every page at open, and keeps them all in memory. */
+  preload?: boolean
+  /** Default `true`. */
+  createIfMissing?: boolean
+  /** How long to wait for another owner to close the store. Default 0. */
+  lockTimeoutMs?: number
+  /** Aborts a transaction that stays open longer. Default: no limit. */
+  maxTransactionMs?: number
+}
+
+export interface LoadOptions<KE extends KeyEncoding = KeyEncoding, VE extends ValueEncoding = ValueEncoding>
+  extends OpenOptions<KE, VE> {
+  /** Vouches that the dumped store never collected anything, so that `asOf` and `changes` may reach back. */
+  completeHistory?: boolean
+}
+
+export interface TransactionOptions {
+  isolation?: Isolation
+  readOnly?: boolean
+  /** Reads the store as it was at this commit timestamp. Implies `readOnly`. */
+  asOf?: number
+  /** A read of something that is already overwritten throws a conflict at once. */
+  eager?: boolean
+}
+
+export interface RunOptions extends TransactionOptions {
+  /** How often to run the callback again after a conflict. Default 100. */
+  retries?: number
+  /** Aborts the transaction, unless its commit has begun, and rejects with the signal's reason. */
+  signal?: AbortSignal
+}
+
+export interface ChangesOptions<K = string> {
+  /** Resumes after this commit timestamp. Default: from now. */
+  after?: number
+  range?: Omit<Range<K>, 'reverse' | 'limit'>
+  /** Ends the feed by rejecting with the signal's reason. */
+  signal?: AbortSignal
+}

@@ -1,0 +1,46 @@
+import type { Version } from '../mvcc/version.js'
+import type { Scan } from '../mvcc/view.js'
+
+/** Iterators that inherit from this get `map`, `take` and the rest where the runtime has them. */
+const IteratorPrototype: object = Object.getPrototypeOf(Object.getPrototypeOf([][Symbol.iterator]()))
+
+/** Decodes a scan lazily, and closes it however the iteration ends. It is no generator, for speed. */
+export class ScanIterator<Item> implements IterableIterator<Item> {
+  readonly #scan: Scan
+  readonly #decode: (version: Version) => Item
+  #remaining: number
+
+  constructor(scan: Scan, limit: number, decode: (version: Version) => Item) {
+    this.#scan = scan
+    this.#decode = decode
+    this.#remaining = limit
+    if (limit === 0) scan.close()
+  }
+
+  next(): IteratorResult<Item> {
+    let value: Item | undefined
+    let done = true
+    try {
+      const version = this.#remaining > 0 ? this.#scan.next() : undefined
+      if (version !== undefined) {
+        value = this.#decode(version)
+        done = false
+      }
+    } finally {
+      if (done || --this.#remaining === 0) this.return()
+    }
+    return { value, done } as IteratorResult<Item>
+  }
+
+  return(): IteratorResult<Item> {
+    if (this.#remaining >= 0) this.#scan.close()
+    this.#remaining = -1
+    return { value: undefined, done: true }
+  }
+
+  [Symbol.iterator](): this {
+    return this
+  }
+}
+
+Object.setPrototypeOf(ScanIterator.prototype, IteratorPrototype)

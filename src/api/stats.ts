@@ -1,0 +1,31 @@
+import type { Store } from '../storage/store.js'
+import type { Stats } from './types.js'
+
+/** Reads no page, and works after `close` too. */
+export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: Store): Stats {
+  const { active, frozen, trees } = engine.store
+  const { indexes } = trees.versions
+  return {
+    nextTs: engine.oracle.last + 1,
+    oldestTs: engine.collector.oldestReadableTs,
+    retain: engine.settings.retain,
+    versions: indexes.reduce(
+      (sum, index) => sum + index.versions,
+      active.versionCount + (frozen?.versionCount ?? 0),
+    ),
+    openSnapshots: engine.snapshots.pins.length,
+    pendingCommits: engine.pending.count,
+    commits: engine.counters.commits,
+    conflicts: engine.counters.conflicts,
+    syncs: log.syncs,
+    checkpoints: checkpointer.completed,
+    pagesRead: checkpoints.pagesRead,
+    memtableBytes: active.writtenBytes + (frozen?.writtenBytes ?? 0),
+    cacheBytes: checkpoints.cacheBytes,
+    logBytes: log.bytes,
+    pageBytes: [...indexes, ...trees.commits.indexes].reduce((sum, index) => sum + index.bytes, 0),
+    logError: engine.pending.failure,
+    checkpointError: checkpointer.failure,
+    recovery: { ...recovery },
+  }
+}

@@ -1,0 +1,172 @@
+import type { Bytes } from '../bytes.js'
+import { contains } from '../mvcc/key-range.js'
+import type { RawConflict } from '../mvcc/validation.js'
+import type { Version } from '../mvcc/version.js'
+import type { Attempt } from './attempt.js'
+import { decodeConflicts } from './conflicts.js'
+import { TableHandle } from './keyspace.js'
+import type { KeyspaceCodec } from './keyspace-codec.js'
+import type { Range } from './option-types.js'
+import { checkFunction } from './options.js'
+import { parseRange, ViewReader } from './reader.js'
+import { ScanIterator } from './scan-iterator.js'
+import type {
+  CommitResult,
+  Entry,
+  Savepoint,
+  Table,
+  Transaction,
+  TransactionStatus,
+  TransactionTable,
+} from './types.js'
+
+/** The root or a table, inside a transaction. */
+class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionTable<K, V> {
+  readonly #attempt: Attempt
+  readonly #codec: KeyspaceCodec
+
+  constructor(attempt: Attempt, codec: KeyspaceCodec) {
+    super(attempt.transaction, codec)
+    this.#attempt = attempt
+    this.#codec = codec
+  }
+
+  get readSet(): K[] {
+    return this.#ownKeys(this.#attempt.transaction.reads?.keys.keys() ?? [])
+  }
+
+  get writeSet(): K[] {
+    return this.#ownKeys(this.#attempt.transaction.writes.entries.keys())
+  }
+
+  put(key: K, value: V): void {
+    this.#attempt.transaction.assertWritable()
+    this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
+  }
+
+  delete(key: K): void {
+    this.#attempt.transaction.assertWritable()
+    this.#write(this.#codec.encodeKey(key), undefined)
+  }
+
+  where(predicate: (value: V, key: K) => unknown, range?: Range<K>): Entry<K, V>[] {
+    checkFunction(predicate, 'The predicate')
+    const codec = this.#codec
+    const { engine, transaction } = this.#attempt
+    const decode = (version: Version): Entry<K, V> => ({
+      key: codec.decodeKey(version.key) as K,
+      value: codec.decodeValue(version) as V,
+    })
+    // The predicate gets a copy of its own, so that it cannot change the result.
+    const matches = (version: Version): boolean => {
+      const { key, value } = decode(version)
+      const result = engine.guard.run(() => predicate(value, key))
+      return !result.threw && Boolean(result.value)
+    }
+    const { bounds, reverse, limit } = parseRange(codec, range)
+    return [...new ScanIterator(transaction.scan(bounds, reverse, true, matches), limit, decode)]
+  }
+
+  #write(key: Bytes, value: Bytes | undefined): void {
+    this.#attempt.transaction.writes.set(key, value)
+    if (!this.#codec.isRemembered) this.#attempt.noteFirstWrite(this.#codec)
+  }
+
+  #ownKeys(keys: Iterable<Bytes>): K[] {
+    const own = [...keys].filter((key) => contains(this.#codec.extent, key))
+    return own.sort().map((key) => this.#codec.decodeKey(key) as K)
+  }
+}
+
+export class TransactionHandle<K, V> extends TransactionKeyspace<K, V> implements Transaction<K, V> {
+  readonly #attempt: Attempt
+
+  constructor(attempt: Attempt) {
+    super(attempt, attempt.codecs[0])
+    this.#attempt = attempt
+  }
+
+  get startTs(): number {
+    return this.#attempt.transaction.startTs
+  }
+
+  get snapshotTs(): number {
+    return this.#attempt.transaction.snapshotTs
+  }
+
+  get status(): TransactionStatus {
+    return this.#attempt.transaction.status
+  }
+
+  get dependencies(): number[] {
+    return this.#attempt.transaction.reads?.dependencies ?? []
+  }
+
+  table<TK, TV>(table: Table<TK, TV>): TransactionTable<TK, TV> {
+    const attempt = this.#attempt
+    attempt.transaction.assertActive()
+    const codec = TableHandle.codecOf(table, attempt.codecs[0])
+    attempt.noteTable(codec)
+    return new TransactionKeyspace(attempt, codec)
+  }
+
+  savepoint(): Savepoint {
+    const { engine, transaction } = this.#attempt
+    transaction.assertActive()
+    const savepoint = transaction.writes.savepoint()
+    return {
+      rollback(): void {
+        engine.guard.assertOutsideCheck()
+        transaction.assertActive()
+        transaction.writes.rollBackTo(savepoint)
+      },
+    }
+  }
+
+  commit(): Promise<number | undefined> {
+    return this.#finish<never>((conflicts) => {
+      throw this.#attempt.errorFor(conflicts)
+    })
+  }
+
+  tryCommit(): Promise<CommitResult> {
+    const refused = (conflicts: RawConflict[]): CommitResult => ({
+      committed: false,
+      reason: conflicts[0].type,
+      conflicts: decodeConflicts(conflicts, this.#attempt.codecs),
+    })
+    return this.#finish(refused).then((outcome) =>
+      typeof outcome === 'object' ? outcome : { committed: true, commitTs: outcome },
+    )
+  }
+
+  abort(): void {
+    const attempt = this.#attempt
+    if (attempt.transaction.status === 'active') attempt.endedByUser = ABORTED
+    attempt.transaction.end('aborted')
+  }
+
+  [Symbol.dispose](): void {
+    this.abort()
+  }
+
+  #finish<Refusal>(refuse: (conflicts: RawConflict[]) => Refusal): Promise<number | undefined | Refusal> {
+    const attempt = this.#attempt
+    attempt.engine.guard.assertOutsideCheck()
+    const wasActive = attempt.transaction.status === 'active'
+    let outcome: Promise<number | undefined | Refusal>
+    try {
+      const verdict = attempt.commit()
+      if (verdict === undefined) outcome = Promise.resolve(attempt.snapshotDurable()).then(() => undefined)
+      else if (Array.isArray(verdict))
+        outcome = Promise.resolve(attempt.refusalDurable()).then(() => refuse(verdict))
+      else outcome = verdict
+    } catch (error) {
+      outcome = Promise.reject(error)
+    }
+    if (wasActive) attempt.endedByUser = outcome
+    return outcome
+  }
+}
+
+const ABORTED = Promise.resolve()

@@ -1,0 +1,93 @@
+/**
+ * Keeps the retries on a hot key from becoming a storm. Transactions that lost on the same key queue up and
+ * run again one at a time. A turn ends when its commit is ordered, not synced, so many share one sync.
+ *
+ * A turn is not a lock. It lapses, so a holder that waits for someone behind it only causes a delay.
+ */
+import type { Bytes } from '../bytes.js'
+
+export class Turn {
+  readonly key: Bytes
+  readonly leaseMs: number
+  /** Resolves when the turn comes. */
+  readonly granted: Promise<void>
+  grant!: () => void
+  next: Turn | undefined
+  isOver = false
+  timer: NodeJS.Timeout | undefined
+  /** While it is claimed: those who let the holder commit first. */
+  yielding: (() => void)[] | undefined
+
+  constructor(key: Bytes, leaseMs: number) {
+    this.key = key
+    this.leaseMs = leaseMs
+    this.granted = new Promise((resolve) => {
+      this.grant = resolve
+    })
+  }
+}
+
+interface Line {
+  holder: Turn
+  last: Turn
+}
+
+export class Turns {
+  readonly #lines = new Map<Bytes, Line>()
+  readonly #claimed = new Set<Turn>()
+
+  /** Queues on `key`. A holder that has lost on the same key again stays in front. */
+  rejoin(previous: Turn | undefined, key: Bytes, leaseMs: number): Turn {
+    const turn = new Turn(key, leaseMs)
+    const line = this.#lines.get(key)
+    if (line === undefined) {
+      this.#lines.set(key, { holder: turn, last: turn })
+      this.#start(turn)
+    } else {
+      const ahead = line.holder === previous ? previous : line.last
+      turn.next = ahead.next
+      ahead.next = turn
+      if (ahead === line.last) line.last = turn
+    }
+    if (previous !== undefined) this.leave(previous)
+    return turn
+  }
+
+  /** Ends a turn, or gives up waiting for it. */
+  leave(turn: Turn): void {
+    if (turn.isOver) return
+    turn.isOver = true
+    clearTimeout(turn.timer)
+    if (this.#claimed.delete(turn)) for (const resume of turn.yielding ?? []) resume()
+    const line = this.#lines.get(turn.key)
+    if (line?.holder !== turn) return
+    let next = turn.next
+    while (next?.isOver) next = next.next
+    if (next === undefined) this.#lines.delete(turn.key)
+    else {
+      line.holder = next
+      this.#start(next)
+    }
+  }
+
+  /** For a holder that keeps losing to newcomers: they wait to commit on its key until the turn ends. */
+  claim(turn: Turn): void {
+    if (turn.isOver) return
+    turn.yielding = []
+    this.#claimed.add(turn)
+  }
+
+  /** Resolves when a claim on one of `writes` has ended. `undefined` if there is none to respect. */
+  yieldToClaim(writes: ReadonlyMap<Bytes, unknown>, own: Turn | undefined): Promise<void> | undefined {
+    if (this.#claimed.size === 0 || (own !== undefined && this.#claimed.has(own))) return undefined
+    for (const turn of this.#claimed) {
+      if (writes.has(turn.key)) return new Promise((resolve) => turn.yielding?.push(resolve))
+    }
+    return undefined
+  }
+
+  #start(turn: Turn): void {
+    turn.timer = setTimeout(() => this.leave(turn), turn.leaseMs)
+    turn.grant()
+  }
+}

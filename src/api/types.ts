@@ -1,0 +1,189 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+/** What programs are written against. docs/api.md explains each member. */
+import type { KeyEncoding, ValueEncoding } from '../codec/codec.js'
+import type { Conflict, ConflictType } from '../errors.js'
+import type {
+  ChangesOptions,
+  Key,
+  KeyFor,
+  KeyOf,
+  Range,
+  RunOptions,
+  TableOptions,
+  TransactionOptions,
+  ValueFor,
+  ValueOf,
+} from './option-types.js'
+
+export interface Entry<K, V> {
+  key: K
+  value: V
+}
+
+export interface HistoryEntry<V> {
+  commitTs: number
+  /** `undefined` for a delete. */
+  value: V | undefined
+}
+
+export interface ChangeSet<K, V> {
+  commitTs: number
+  /** In key order. The value of a delete is `undefined`. */
+  changes: Entry<K, V | undefined>[]
+}
+
+export interface Reader<K = string, V = unknown> {
+  /** `undefined` if the key is absent. */
+  get(key: K): V | undefined
+  has(key: K): boolean
+  /** Lazy, in byte order of the keys, and of the state at this call. */
+  scan(range?: Range<K>): IterableIterator<Entry<K, V>>
+  keys(range?: Range<K>): IterableIterator<K>
+  count(range?: Range<K>): number
+}
+
+/** The latest state plus the writes of the commit that is being checked. */
+export interface ConstraintReader<K = string, V = unknown> extends Reader<K, V> {
+  table<TK, TV>(table: Table<TK, TV>): Reader<TK, TV>
+}
+
+/** What the database and its tables have in common. Reads see durable commits only. */
+export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
+  /** Commits one write, and resolves to its timestamp once it is durable. */
+  put(key: K, value: V): Promise<number>
+  delete(key: K): Promise<number>
+  /** The key's versions that have not been collected, oldest first. */
+  history(key: K): IterableIterator<HistoryEntry<V>>
+  /** Durable commits, whole and in order. */
+  changes(options?: ChangesOptions<K>): AsyncIterableIterator<ChangeSet<K, V>>
+  /** Refuses every commit for which `check` returns false or throws. Gives a function that removes it. */
+  addConstraint(
+    name: string,
+    check: (reader: ConstraintReader<K, V>) => unknown,
+    range?: Range<K>,
+  ): () => void
+}
+
+export interface Table<K = string, V = unknown> extends Keyspace<K, V> {
+  readonly name: string
+}
+
+/** A keyspace as a transaction sees it. */
+export interface TransactionReader<K = string, V = unknown> extends Reader<K, V> {
+  /** The entries that match. Under `'serializable'`, only a change to that result conflicts. */
+  where(predicate: (value: V, key: K) => unknown, range?: Range<K>): Entry<K, V>[]
+  /** This keyspace's keys whose value or absence was read, in order. Empty under snapshot isolation. */
+  readonly readSet: K[]
+  /** This keyspace's keys that were put or deleted, in order. */
+  readonly writeSet: K[]
+}
+
+export interface TransactionTable<K = string, V = unknown> extends TransactionReader<K, V> {
+  put(key: K, value: V): void
+  delete(key: K): void
+}
+
+export type TransactionStatus = 'active' | 'committing' | 'committed' | 'aborted'
+
+export type CommitResult =
+  | { committed: true; commitTs: number | undefined }
+  | { committed: false; reason: ConflictType; conflicts: Conflict[] }
+
+export interface Savepoint {
+  /** Undoes the writes made since the savepoint. Reads still count for validation. */
+  rollback(): void
+}
+
+export interface ReadOnlyTransaction<K = string, V = unknown> extends TransactionReader<K, V>, Disposable {
+  readonly startTs: number
+  readonly snapshotTs: number
+  readonly status: TransactionStatus
+  /** The commits that were read from, ascending. Empty under snapshot isolation. */
+  readonly dependencies: number[]
+  table<TK, TV>(table: Table<TK, TV>): TransactionReader<TK, TV>
+  /** Resolves to the commit timestamp, or `undefined` if nothing was written. Rejects with `ConflictError`. */
+  commit(): Promise<number | undefined>
+  /** `commit`, with a conflict as a result and not an error. */
+  tryCommit(): Promise<CommitResult>
+  abort(): void
+}
+
+export interface Transaction<K = string, V = unknown>
+  extends ReadOnlyTransaction<K, V>,
+    TransactionTable<K, V> {
+  table<TK, TV>(table: Table<TK, TV>): TransactionTable<TK, TV>
+  savepoint(): Savepoint
+}
+
+export interface Stats {
+  nextTs: number
+  /** The oldest snapshot that `asOf` and `changes` accept. */
+  oldestTs: number
+  retain: number | 'all'
+  /** Stored versions, tombstones included. Collected ones count until a checkpoint drops them. */
+  versions: number
+  /** Open transactions, scans, dumps, backups and feeds. */
+  openSnapshots: number
+  pendingCommits: number
+  /** Counted since the store was opened. */
+  commits: number
+  conflicts: number
+  syncs: number
+  checkpoints: number
+  pagesRead: number
+  /** Written since the last checkpoint, as counted against `checkpointBytes`. */
+  memtableBytes: number
+  cacheBytes: number
+  logBytes: number
+  /** The size of the checkpoint's data pages. */
+  pageBytes: number
+  /** Set once the log has failed. Writes are refused until the store is reopened. */
+  logError: Error | undefined
+  /** Set while the last checkpoint has failed. The log keeps its commits. */
+  checkpointError: Error | undefined
+  /** What the open found. `discardedBytes` is a torn tail that it cut off the log. */
+  recovery: { crashed: boolean; replayedCommits: number; discardedBytes: number }
+}
+
+type ReadWrite = { readOnly?: false; asOf?: undefined }
+
+export interface Database<K = string, V = unknown> extends Keyspace<K, V>, AsyncDisposable {
+  /** The timestamp that the next `begin()` would get. */
+  readonly nextTs: number
+
+  begin(options?: TransactionOptions & ReadWrite): Transaction<K, V>
+  begin(options: TransactionOptions): ReadOnlyTransaction<K, V>
+
+  /** Commits when `fn` returns, rolls back when it throws, and runs it again after a conflict. */
+  transaction<Result>(
+    fn: (tx: Transaction<K, V>) => Result,
+    options?: RunOptions & ReadWrite,
+  ): Promise<Awaited<Result>>
+  transaction<Result>(
+    fn: (tx: ReadOnlyTransaction<K, V>) => Result,
+    options: RunOptions,
+  ): Promise<Awaited<Result>>
+
+  /** A keyspace of its own, with types that follow from its encodings. It needs no creating. */
+  table<KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+    name: string,
+    options?: TableOptions<KE, VE>,
+  ): Table<KeyOf<KE>, ValueOf<VE>>
+  table<TK extends Key, TV = unknown>(
+    name: string,
+    options?: TableOptions<KeyFor<TK>, ValueFor<TV>>,
+  ): Table<TK, TV>
+
+  /** Drops old versions: those replaced at or before `belowTs`, or without it, what `retain` allows. */
+  gc(belowTs?: number): Promise<void>
+  checkpoint(): Promise<void>
+  /** The store as it is at this call, in the DSEMVCC1 format. */
+  dump(): AsyncIterableIterator<Uint8Array>
+  /** Writes the store as it is at this call to a new directory, which `open` takes directly. */
+  backup(path: string): Promise<void>
+  stats(): Stats
+  /** Reads every version, and describes each violation it finds. A healthy store has none. */
+  checkInvariants(): string[]
+  /** Finishes the commits in flight, aborts open transactions and checkpoints. */
+  close(): Promise<void>
+}

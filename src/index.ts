@@ -1,0 +1,33 @@
+export { load, open } from './api/open.js'
+export type {
+  ChangesOptions,
+  Isolation,
+  Key,
+  LoadOptions,
+  OpenOptions,
+  Range,
+  RunOptions,
+  TableOptions,
+  TransactionOptions,
+  Tuple,
+} from './api/option-types.js'
+export type {
+  ChangeSet,
+  CommitResult,
+  ConstraintReader,
+  Database,
+  Entry,
+  HistoryEntry,
+  Keyspace,
+  Reader,
+  ReadOnlyTransaction,
+  Savepoint,
+  Stats,
+  Table,
+  Transaction,
+  TransactionReader,
+  TransactionStatus,
+  TransactionTable,
+} from './api/types.js'
+export type { KeyEncoding, ValueEncoding } from './codec/codec.js'
+export { type Conflict, ConflictError, type ConflictType, type ErrorCode, MvccError } from './errors.js'
