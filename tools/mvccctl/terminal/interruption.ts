@@ -1,0 +1,43 @@
+/** Ctrl-C and a closed pipe end the program through `process.exit`, whose listeners remove temporary files. */
+import { constants } from 'node:os'
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+
+let status: number | undefined
+let undoable: AbortController | undefined
+
+export function handleInterruptions(): void {
+  for (const signal of SIGNALS) {
+    process.on(signal, () => {
+      const isFirst = status === undefined
+      status = 128 + constants.signals[signal]
+      if (undoable !== undefined && isFirst) undoable.abort()
+      else process.exit(status)
+    })
+  }
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    // The reader has all it wants, as after `| head`.
+    if (error.code === 'EPIPE') process.exit()
+    process.stderr.write(`mvccctl: Could not write the output: ${error.message}\n`)
+    process.exit(2)
+  })
+  // There is nowhere left to report this one.
+  process.stderr.on('error', () => {})
+}
+
+/** The exit status that the signal calls for, once there has been one. */
+export function interruptedStatus(): number | undefined {
+  return status
+}
+
+/** For work that undoes itself when it fails: the first signal aborts it, and only a second one exits. */
+export async function undoneIfInterrupted<Result>(
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  undoable = new AbortController()
+  try {
+    return await work(undoable.signal)
+  } finally {
+    undoable = undefined
+  }
+}
