@@ -1,33 +1,52 @@
 import type { Bytes } from '../bytes.js'
-import { invalidArgument, MvccError } from '../errors.js'
+import { MvccError } from '../errors.js'
 import { MAX_TRANSACTION_BYTES, MAX_TRANSACTION_KEYS } from '../limits.js'
 import type { KeyRange } from './key-range.js'
 import { Memtable } from './memtable/memtable.js'
 import { overlay } from './merged-cursor.js'
 import { withoutTombstones } from './scan.js'
+import { NOT_WRITTEN, type Savepoint, sizeOf, UndoLog, type Written } from './undo-log.js'
 import { type Cursor, Version } from './version.js'
 
 /** The timestamp of a version that is not committed yet. */
 export const UNCOMMITTED = 0
 
-const NOT_WRITTEN = Symbol('not written')
-type Previous = Bytes | undefined | typeof NOT_WRITTEN
+/** The writes in key order. They are versioned, so that later writes and rollbacks leave a scan alone. */
+class SortedWrites {
+  readonly #versions = new Memtable()
+  /** The steps at which a rollback left a key unwritten. Unlike a delete, that hides nothing. */
+  readonly #unwrittenAt = new Set<number>()
+  #step = 0
 
-/** For each key written since this savepoint and before the next, what the write set held before. */
-export type Savepoint = Map<Bytes, Previous>
+  get writtenBytes(): number {
+    return this.#versions.writtenBytes
+  }
 
-function sizeOf(key: Bytes, value: Previous): number {
-  return value === NOT_WRITTEN ? 0 : key.length + (value === undefined ? 0 : value.length)
+  set(key: Bytes, value: Written): void {
+    this.#versions.add(key, ++this.#step, value === NOT_WRITTEN ? undefined : value)
+    if (value === NOT_WRITTEN) this.#unwrittenAt.add(this.#step)
+  }
+
+  visible(range: KeyRange, reverse: boolean): Cursor {
+    const versions = this.#versions.visible(range, reverse, this.#step)
+    return {
+      next: () => {
+        let version = versions.next()
+        while (version !== undefined && this.#unwrittenAt.has(version.ts)) version = versions.next()
+        return version && Version.of(version.key, UNCOMMITTED, version.value)
+      },
+    }
+  }
 }
 
 /** A transaction's own writes. A delete is `undefined`. */
 export class WriteSet {
   readonly entries = new Map<Bytes, Bytes | undefined>()
   bytes = 0
-  #savepoints: Savepoint[] | undefined
-  /** The writes in key order, made for the first scan. It is versioned, so later writes leave a scan alone. */
-  #sorted: Memtable | undefined
-  #sequence = 0
+  /** Made for the first savepoint. */
+  #undo: UndoLog | undefined
+  /** Made for the first scan. */
+  #sorted: SortedWrites | undefined
 
   find(key: Bytes): Version | undefined {
     const value = this.#current(key)
@@ -46,63 +65,52 @@ export class WriteSet {
         `A transaction may write 512 MiB and ${MAX_TRANSACTION_KEYS} keys. Split the work into several.`,
       )
     }
-    const savepoint = this.#savepoints?.at(-1)
-    if (savepoint !== undefined && !savepoint.has(key)) savepoint.set(key, previous)
+    this.#undo?.note(key, previous)
     this.entries.set(key, value)
     this.bytes = bytes
-    if (this.#sorted === undefined) return
-    this.#sorted.add(key, ++this.#sequence, value)
-    // Once it is mostly overwritten values, making it again is cheaper than keeping them.
-    if (this.#sorted.writtenBytes > 2 * (bytes + 128 * this.entries.size) + 65_536) this.#sorted = undefined
+    this.#keepSorted(key, value)
   }
 
   /** `committed` as it looks through the writes made so far. */
   over(committed: Cursor, range: KeyRange, reverse: boolean): Cursor {
     if (this.entries.size === 0) return committed
-    const own = this.#sort().visible(range, reverse, this.#sequence)
-    const uncommitted = {
-      next(): Version | undefined {
-        const version = own.next()
-        return version && Version.of(version.key, UNCOMMITTED, version.value)
-      },
-    }
-    return withoutTombstones(overlay(uncommitted, committed, reverse))
+    return withoutTombstones(overlay(this.#sort().visible(range, reverse), committed, reverse))
   }
 
   savepoint(): Savepoint {
-    const savepoint: Savepoint = new Map()
-    this.#savepoints ??= []
-    this.#savepoints.push(savepoint)
-    return savepoint
+    this.#undo ??= new UndoLog()
+    return this.#undo.savepoint()
   }
 
   /** The savepoint stays usable. Later ones do not. */
   rollBackTo(savepoint: Savepoint): void {
-    const savepoints = this.#savepoints ?? []
-    const depth = savepoints.lastIndexOf(savepoint)
-    if (depth < 0) throw invalidArgument('This savepoint was undone by a rollback to an earlier one.')
-    for (const undone of [...savepoints.splice(depth + 1).reverse(), savepoint]) {
-      for (const [key, previous] of undone) {
-        this.bytes += sizeOf(key, previous) - sizeOf(key, this.#current(key))
-        if (previous === NOT_WRITTEN) this.entries.delete(key)
-        else this.entries.set(key, previous)
-        this.#sorted = undefined
-      }
-      undone.clear()
-    }
+    this.#undo?.rollBackTo(savepoint, (key, previous) => {
+      this.bytes += sizeOf(key, previous) - sizeOf(key, this.#current(key))
+      if (previous === NOT_WRITTEN) this.entries.delete(key)
+      else this.entries.set(key, previous)
+      this.#keepSorted(key, previous)
+    })
   }
 
-  #current(key: Bytes): Previous {
+  #current(key: Bytes): Written {
     if (this.entries.size === 0) return NOT_WRITTEN
     return this.entries.has(key) ? this.entries.get(key) : NOT_WRITTEN
   }
 
-  #sort(): Memtable {
+  #sort(): SortedWrites {
     if (this.#sorted === undefined) {
-      this.#sorted = new Memtable()
-      this.#sequence = 1
-      for (const [key, value] of this.entries) this.#sorted.add(key, this.#sequence, value)
+      this.#sorted = new SortedWrites()
+      for (const [key, value] of this.entries) this.#sorted.set(key, value)
     }
     return this.#sorted
+  }
+
+  #keepSorted(key: Bytes, value: Written): void {
+    if (this.#sorted === undefined) return
+    this.#sorted.set(key, value)
+    // Once it is mostly overwritten values, making it again is cheaper than keeping them.
+    if (this.#sorted.writtenBytes > 2 * (this.bytes + 128 * this.entries.size) + 65_536) {
+      this.#sorted = undefined
+    }
   }
 }
