@@ -1,5 +1,5 @@
 /// <reference lib="es2024.string" />
-import { type Bytes, toBytes, writeBytes } from '../bytes.js'
+import { type Bytes, toBuffer, toBytes, writeBytes } from '../bytes.js'
 import type { KeyCodec, ValueCodec } from '../codec/codec.js'
 import { keyCodecs, valueCodecs } from '../codec/index.js'
 import { invalidArgument, MvccError } from '../errors.js'
@@ -47,6 +47,8 @@ export class KeyspaceCodec {
   readonly #prefix: Bytes
   readonly #keys: KeyCodec
   readonly #values: ValueCodec
+  /** A root with binary keys sees the rows of tables, whose values may be in another encoding. */
+  readonly #decodesTableRows: boolean
   #isRemembered = false
 
   /** Without a `table` it is the root. */
@@ -62,6 +64,7 @@ export class KeyspaceCodec {
     this.#values = valueCodecs[valueEncoding]
     if (table !== undefined) this.extent = withPrefix(this.#prefix)
     else this.extent = keyEncoding === 'binary' ? ALL_KEYS : { low: '', high: TABLE_MARK }
+    this.#decodesTableRows = this.extent === ALL_KEYS && valueEncoding !== 'binary'
     this.#checkEncodings()
   }
 
@@ -100,8 +103,10 @@ export class KeyspaceCodec {
   }
 
   /** `undefined` for a tombstone. */
-  decodeValue({ source, start, end }: Version): unknown {
+  decodeValue(version: Version): unknown {
+    const { source, start, end } = version
     if (source === undefined) return undefined
+    if (this.#decodesTableRows) this.#checkTableOf(version.key)
     if (typeof source !== 'string') return this.#values.decode(source, start, end)
     const copy = end <= scratch.length ? scratch : Buffer.allocUnsafeSlow(end)
     return this.#values.decode(copy, 0, writeBytes(copy, 0, source))
@@ -120,6 +125,13 @@ export class KeyspaceCodec {
   /** Until the first write, another handle may still settle the keyspace on other encodings. */
   #checkEncodings(): void {
     this.#isRemembered = this.settings.changeFor(this.encodings) === undefined
+  }
+
+  #checkTableOf(key: Bytes): void {
+    if (!key.startsWith(TABLE_MARK) || key.length < 2) return
+    const keyspace = toBuffer(key.slice(2, 2 + key.charCodeAt(1))).toString()
+    if (keyspace === ROOT_KEYSPACE || this.settings.encodingsOf(keyspace) === undefined) return
+    if (key.startsWith(tablePrefix(keyspace))) this.settings.changeFor({ ...this.encodings, keyspace })
   }
 }
 

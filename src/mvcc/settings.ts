@@ -62,7 +62,8 @@ export class Settings {
     const changes = new Settings(this.retain, [])
     for (const each of used) {
       const change = this.changeFor(each)
-      if (change !== undefined) changes.apply(changes.changeFor(change) ?? change)
+      const combined = change && changes.changeFor(change)
+      if (combined !== undefined) changes.apply(combined)
     }
     const added = changes.encodings.filter(({ keyspace }) => !this.#encodings.has(keyspace))
     if (this.#encodings.size + added.length > MAX_TABLES) {
