@@ -1,13 +1,36 @@
+import { setImmediate } from 'node:timers/promises'
 import type { Engine } from '../mvcc/engine.js'
 import { Feed } from '../mvcc/feed.js'
-import { Pacer } from '../storage/pacer.js'
 import { withCleanup } from './cleanup.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions } from './option-types.js'
 import { BOUNDS_RULES, CHANGES_RULES, checkOptions } from './options.js'
 import type { ChangeSet } from './types.js'
 
-const SLICE_MS = 2
+const MIN_SLICE_MS = 2
+const MAX_SLICE_MS = 50
+
+/**
+ * Lets the event loop turn while a feed has a backlog. A slice lasts as long as the pause before it: with a
+ * fixed one, busy writers would outrun even a consumer that does nothing.
+ */
+class FairShare {
+  #sliceEnd = performance.now() + MIN_SLICE_MS
+
+  get isSpent(): boolean {
+    return performance.now() >= this.#sliceEnd
+  }
+
+  async pauseFor(event: Promise<void>): Promise<void> {
+    const start = performance.now()
+    await event
+    const now = performance.now()
+    this.#sliceEnd = now + Math.min(Math.max(now - start, MIN_SLICE_MS), MAX_SLICE_MS)
+  }
+}
+
+/** A feed that is dropped without being ended must not hold history back. Weak, so the store can go too. */
+const abandoned = new FinalizationRegistry<WeakRef<Feed>>((feed) => feed.deref()?.close())
 
 /** The position is taken at this call, not at the first `next`. */
 export function followChanges<K, V>(
@@ -21,19 +44,26 @@ export function followChanges<K, V>(
   let isStopped = false
   let wake = (): void => {}
 
+  const stop = (): void => {
+    isStopped = true
+    signal?.removeEventListener('abort', interrupt)
+    interrupt()
+  }
+  const interrupt = (): void => {
+    feed.close()
+    wake()
+  }
   const nextEvent = (): Promise<void> =>
     new Promise((resolve) => {
+      const unwatch = engine.pending.watch(resolve)
       wake = (): void => {
         unwatch()
-        signal?.removeEventListener('abort', wake)
         resolve()
       }
-      const unwatch = engine.pending.watch(wake)
-      signal?.addEventListener('abort', wake)
     })
 
   async function* follow(): AsyncGenerator<ChangeSet<K, V>, void> {
-    const pacer = new Pacer(SLICE_MS)
+    const share = new FairShare()
     try {
       while (!isStopped) {
         signal?.throwIfAborted()
@@ -43,7 +73,7 @@ export function followChanges<K, V>(
         const commit = feed.next()
         if (commit === undefined) {
           if (engine.pending.failure !== undefined) throw engine.pending.failure
-          await nextEvent()
+          await share.pauseFor(nextEvent())
           continue
         }
         const changes = commit.versions.map((version) => ({
@@ -51,16 +81,16 @@ export function followChanges<K, V>(
           value: codec.decodeValue(version) as V | undefined,
         }))
         if (changes.length > 0) yield { commitTs: commit.ts, changes }
-        if (pacer.isDue) await pacer.pause()
+        if (share.isSpent) await share.pauseFor(setImmediate())
       }
     } finally {
-      feed.close()
+      stop()
     }
   }
 
-  return withCleanup(follow(), () => {
-    isStopped = true
-    feed.close()
-    wake()
-  })
+  if (signal?.aborted) interrupt()
+  else signal?.addEventListener('abort', interrupt, { once: true })
+  const generator = follow()
+  abandoned.register(generator, new WeakRef(feed))
+  return withCleanup(generator, stop)
 }
