@@ -22,7 +22,7 @@ export async function createStore(
   contents: Contents,
 ): Promise<Manifest> {
   const { disk } = environment
-  const storeId = randomBytes(8).toString('hex')
+  const storeId = (disk.randomBytes?.(8) ?? randomBytes(8)).toString('hex')
   const draft = { storeId, state, rootId: 0, rootChecksum: 0, firstSegment: 1, lastSegment: 0 }
   const manifest = new ManifestFile(disk, directory, draft)
   await manifest.update({})
@@ -59,7 +59,7 @@ export interface NewStore {
   readonly lock: Lock
 }
 
-/** Fills a new store at `path`. It never overwrites one, and on failure it removes all that it made. */
+/** Fills a new store at `path`. It never overwrites one, and on failure it removes what is unfinished. */
 export async function buildStore(
   environment: Environment,
   path: unknown,
@@ -103,9 +103,12 @@ async function removeAttempt(
   lock: Lock,
 ): Promise<void> {
   try {
-    for (const name of [PAGES_DIRECTORY, NEW_MANIFEST_FILE, MANIFEST_FILE]) {
-      await disk.remove(join(directory, name))
-    }
+    // A store that got as far as `'ready'` is whole. Half removed, it would pass for a damaged one.
+    if ((await findManifest(disk, directory))?.state === 'ready') return
+    await disk.remove(join(directory, PAGES_DIRECTORY))
+    // The manifest must outlast the pages: without it they would block every later attempt.
+    await disk.syncDirectory(directory)
+    for (const name of [NEW_MANIFEST_FILE, MANIFEST_FILE]) await disk.remove(join(directory, name))
   } finally {
     await lock.release()
   }

@@ -34,6 +34,8 @@ export interface PageStore {
 }
 
 export interface Disk {
+  /** Only a simulated machine has randomness of its own, so that a run replays byte for byte. */
+  randomBytes?(length: number): Buffer
   /** The absolute path with links followed, as far as it exists. */
   resolve(path: string): Promise<string>
   /** `undefined` if there is no such directory. */
