@@ -30,6 +30,7 @@ export class PendingCommits implements CommitProgress {
   orderedTs: number
   acknowledgedTs: number
   syncedTs: number
+  /** Of the commits whose writers have no answer yet, so that it bounds those who do not await one. */
   bytes = 0
   failure: MvccError | undefined
   /** After a failure these stay for good, and so keep readers short of them. */
@@ -70,8 +71,7 @@ export class PendingCommits implements CommitProgress {
   acknowledge(ts: number): void {
     this.acknowledgedTs = ts
     for (const commit of this.#waiting.splice(0, this.#countThrough(ts))) {
-      this.bytes -= commit.bytes
-      if (this.#heldBack === undefined) commit.resolve(commit.ts)
+      if (this.#heldBack === undefined) this.#release(commit)
       else this.#heldBack.push(commit)
     }
   }
@@ -92,7 +92,7 @@ export class PendingCommits implements CommitProgress {
   }
 
   letGo(): void {
-    for (const commit of this.#heldBack ?? []) commit.resolve(commit.ts)
+    for (const commit of this.#heldBack ?? []) this.#release(commit)
     this.#heldBack = undefined
   }
 
@@ -107,6 +107,11 @@ export class PendingCommits implements CommitProgress {
     const watchers = this.#watchers
     this.#watchers = new Set()
     for (const wake of watchers) wake()
+  }
+
+  #release(commit: PendingCommit): void {
+    this.bytes -= commit.bytes
+    commit.resolve(commit.ts)
   }
 
   #countThrough(ts: number): number {
