@@ -2,8 +2,9 @@
 import { randomInt } from 'node:crypto'
 import { Argument, Command, InvalidArgumentError } from 'commander'
 import type { Campaign, Counts } from './campaign.js'
+import { simulation } from './simulation/index.js'
 
-const campaigns: readonly Campaign[] = []
+const campaigns: readonly Campaign[] = [simulation]
 
 const DEFAULT_SECONDS = 30
 const PROGRESS_INTERVAL_MS = 5000

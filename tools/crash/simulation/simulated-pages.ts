@@ -1,0 +1,134 @@
+import { corruption, ioError, type MvccError } from '../../../src/errors.js'
+import type { PageStore, StoredPage } from '../../../src/storage/disk.js'
+import type { Random } from '../random.js'
+import { type FileSystem, PageFile, systemError } from './file-system.js'
+import type { IoQueue } from './io-queue.js'
+
+/** The file that a page store is created with. The others are numbered on from it. */
+const FIRST_FILE = '0'
+
+/** The pages that the files in `directory` add up to. */
+export function storedPages(files: FileSystem, directory: string): Map<number, Buffer> {
+  const pages = new Map<number, Buffer>()
+  for (const number of fileNumbers(files, directory)) {
+    for (const change of files.get<PageFile>(files.inodeOf(`${directory}/${number}`)).changes) {
+      if (typeof change === 'number') pages.delete(change)
+      else pages.set(change.id, change.bytes)
+    }
+  }
+  return pages
+}
+
+function fileNumbers(files: FileSystem, directory: string): number[] {
+  return (files.list(directory) ?? []).map(Number).sort((a, b) => a - b)
+}
+
+export interface PageStoreHost {
+  readonly files: FileSystem
+  readonly queue: IoQueue
+  readonly random: Random
+  readonly handles: Set<object>
+  /** Rules of the seam that the store broke. */
+  readonly misuses: string[]
+}
+
+/**
+ * Like LevelDB, it appends each batch whole to a file and syncs it, starts a new file when it pleases, and never
+ * syncs the directory. A power cut may therefore take any of the newer files, with all their batches.
+ */
+export class SimulatedPages implements PageStore {
+  readonly #host: PageStoreHost
+  readonly #directory: string
+  readonly #pages: Map<number, Buffer>
+  #file: number | undefined
+  #lastFileNumber: number
+  #lastingFailure: MvccError | undefined
+
+  constructor(host: PageStoreHost, directory: string, mode: 'create' | 'update') {
+    const { files } = host
+    const first = `${directory}/${FIRST_FILE}`
+    if (files.find(first) === undefined) {
+      if (mode === 'update') throw corruption(first, 'the file is missing')
+      files.create(first, new PageFile())
+    }
+    this.#host = host
+    this.#directory = directory
+    this.#pages = storedPages(files, directory)
+    this.#lastFileNumber = Math.max(...fileNumbers(files, directory))
+    host.handles.add(this)
+  }
+
+  get(id: number): Buffer | undefined {
+    if (this.#host.queue.failsReads) throw ioError(`read page ${id}`, systemError('EIO', 'injected'))
+    const page = this.#pages.get(id)
+    return page && Buffer.from(page)
+  }
+
+  locate(): string {
+    return this.#directory
+  }
+
+  idsAbove(id: number): Promise<number[]> {
+    const run = (): number[] => [...this.#pages.keys()].filter((each) => each > id).sort((a, b) => a - b)
+    return this.#host.queue.submit({ name: `list pages in ${this.#directory}`, run }).catch((error) => {
+      throw ioError('list pages', error)
+    })
+  }
+
+  write(pages: readonly StoredPage[]): Promise<void> {
+    for (const { id } of pages)
+      if (this.#pages.has(id)) this.#host.misuses.push(`page ${id} was written twice`)
+    return this.#change(
+      'write',
+      pages.map(({ id, bytes }) => ({ id, bytes: Buffer.from(bytes) })),
+    )
+  }
+
+  remove(ids: readonly number[]): Promise<void> {
+    return this.#change('remove', [...ids])
+  }
+
+  async settle(): Promise<void> {
+    this.#file = undefined
+  }
+
+  async compact(): Promise<void> {}
+
+  async accept(): Promise<void> {}
+
+  close(): Promise<void> {
+    const run = (): void => void this.#host.handles.delete(this)
+    return this.#host.queue.submit({ name: `close ${this.#directory}`, run, runPartly: run })
+  }
+
+  async #change(verb: string, changes: readonly (StoredPage | number)[]): Promise<void> {
+    const { queue, random } = this.#host
+    if (this.#lastingFailure !== undefined) throw this.#lastingFailure
+    try {
+      await queue.submit({
+        name: `${verb} pages in ${this.#directory}`,
+        needsSpace: true,
+        run: () => this.#append(changes),
+        // A batch that failed may still turn up at the next open.
+        runPartly: () => random.chance(0.5) && this.#append(changes),
+      })
+    } catch (error) {
+      const failure = ioError(`${verb} pages`, error)
+      if (random.chance(0.5)) this.#lastingFailure = failure
+      throw failure
+    }
+    for (const change of changes) {
+      if (typeof change === 'number') this.#pages.delete(change)
+      else this.#pages.set(change.id, change.bytes)
+    }
+  }
+
+  #append(changes: readonly (StoredPage | number)[]): void {
+    const { files, random, handles, misuses } = this.#host
+    if (!handles.has(this)) misuses.push('pages were changed after their store was closed')
+    if (this.#file === undefined || random.chance(0.3)) {
+      this.#file = files.create(`${this.#directory}/${++this.#lastFileNumber}`, new PageFile())
+    }
+    files.set(this.#file, new PageFile([...files.get<PageFile>(this.#file).changes, ...changes]))
+  }
+}

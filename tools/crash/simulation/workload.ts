@@ -1,0 +1,133 @@
+import assert from 'node:assert/strict'
+import { MvccError } from '../../../src/errors.js'
+import type { Random } from '../random.js'
+import { type SimulatedStore, visibleCount } from './checks.js'
+import type { Model, Writes } from './model.js'
+import type { SimulatedDisk } from './simulated-disk.js'
+
+/** The only error that a store may give is `MVCC_IO`, and only once something was made to fail. */
+export function isInjected(error: unknown, disk: SimulatedDisk): boolean {
+  return error instanceof MvccError && error.code === 'MVCC_IO' && disk.queue.firstFailed !== undefined
+}
+
+/** Uses an open store at random, with many calls in flight, and tells the model all that it hears. */
+export class Workload {
+  backup: Model | undefined
+  readonly #db: SimulatedStore
+  readonly #model: Model
+  readonly #disk: SimulatedDisk
+  readonly #random: Random
+  readonly #isRelaxed: boolean
+  #inFlight: Promise<void>[] = []
+  readonly #surprises: unknown[] = []
+
+  constructor(db: SimulatedStore, model: Model, disk: SimulatedDisk, random: Random, isRelaxed: boolean) {
+    this.#db = db
+    this.#model = model
+    this.#disk = disk
+    this.#random = random
+    this.#isRelaxed = isRelaxed
+  }
+
+  /** Ends by closing the store, as a rule with calls still in flight. */
+  async run(steps: number): Promise<void> {
+    const random = this.#random
+    for (let step = 0; step < steps; step++) {
+      const roll = random.below(100)
+      if (roll < 68) for (let left = random.pick([1, 1, 2, 4]); left > 0; left--) this.#start(this.#commit())
+      else if (roll < 78) this.#start(this.#checkpoint())
+      else if (roll < 86) this.#start(this.#collect())
+      else if (roll < 90 && this.backup === undefined) this.#start(this.#backUp())
+      else this.#start(this.#read())
+      if (random.chance(0.6)) await this.#inFlight.at(-1)
+      else if (random.chance(0.3)) await this.#finishCalls()
+      else await this.#disk.list('/').catch(() => {})
+    }
+    this.#start(this.#close())
+    await this.#finishCalls()
+    if (this.#surprises.length > 0) throw this.#surprises[0]
+  }
+
+  #start(call: Promise<void>): void {
+    const heard = call.catch((error: unknown) => {
+      if (!isInjected(error, this.#disk)) this.#surprises.push(error)
+    })
+    this.#inFlight.push(heard)
+  }
+
+  async #finishCalls(): Promise<void> {
+    await Promise.all(this.#inFlight)
+    this.#inFlight = []
+  }
+
+  async #commit(): Promise<void> {
+    const writes = this.#model.randomWrites(this.#random)
+    const hasFailed = this.#db.stats().logError !== undefined
+    const { ts, outcome } = this.#send(writes)
+    // A commit that is refused at once takes no timestamp.
+    const count = this.#db.nextTs > ts ? this.#model.add(ts, writes) : undefined
+    assert.equal(await outcome, ts)
+    assert(count !== undefined && !hasFailed, 'a commit was acknowledged after the log had failed')
+    this.#model.acknowledge(count, !this.#isRelaxed)
+  }
+
+  #send(writes: Writes): { ts: number; outcome: Promise<number | undefined> } {
+    const db = this.#db
+    if (writes.size === 1) {
+      const [[key, value]] = writes
+      return { ts: db.nextTs, outcome: value === undefined ? db.delete(key) : db.put(key, value) }
+    }
+    const transaction = db.begin()
+    for (const [key, value] of writes) {
+      if (value === undefined) transaction.delete(key)
+      else transaction.put(key, value)
+    }
+    return { ts: db.nextTs, outcome: transaction.commit() }
+  }
+
+  async #read(): Promise<void> {
+    this.#model.acknowledge(visibleCount(this.#db, this.#model), !this.#isRelaxed)
+  }
+
+  async #checkpoint(): Promise<void> {
+    const count = this.#model.commits.length
+    await this.#db.checkpoint()
+    this.#model.acknowledge(count, true)
+  }
+
+  async #collect(): Promise<void> {
+    const model = this.#model
+    const belowTs = this.#random.chance(0.5) ? this.#random.below(this.#db.nextTs) : this.#db.nextTs
+    model.maxOldestTs = Math.max(model.maxOldestTs, belowTs)
+    const collected = this.#db.gc(belowTs)
+    const { oldestTs } = this.#db.stats()
+    await collected
+    model.minOldestTs = Math.max(model.minOldestTs, oldestTs)
+  }
+
+  async #backUp(): Promise<void> {
+    const count = visibleCount(this.#db, this.#model)
+    const backup = this.#model.copy(`${this.#model.path}-backups/nightly/${this.#random.below(2 ** 31)}`)
+    backup.acknowledge(count, true)
+    backup.exactNextTs = this.#db.nextTs
+    backup.isUnfinished = true
+    this.backup = backup
+    try {
+      await this.#db.backup(backup.path)
+      backup.isUnfinished = false
+    } catch (error) {
+      if (!(error instanceof MvccError && error.code === 'MVCC_CLOSED')) throw error
+    }
+  }
+
+  async #close(): Promise<void> {
+    const { nextTs } = this.#db
+    const model = this.#model
+    await this.#db.close()
+    // A close that resolves vouches for what was acknowledged, even if the log has failed.
+    model.acknowledge(model.acknowledged, true)
+    if (this.#db.stats().logError !== undefined) return
+    model.acknowledge(model.commits.length, true)
+    model.exactNextTs = nextTs
+  }
+}
