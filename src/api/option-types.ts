@@ -1,25 +1,51 @@
-import type { KeyEncoding, ValueEncoding } from '../codec/codec.js'
+/** This file and types.ts name no type of Node's, so that they compile without @types/node. */
 
 export type TupleElement = string | number | bigint | boolean | Uint8Array
 export type Tuple = readonly TupleElement[]
-export type Key = string | Uint8Array | Tuple
 
-export type KeyOf<E extends KeyEncoding> = { utf8: string; binary: Uint8Array; tuple: Tuple }[E]
-export type ValueOf<E extends ValueEncoding> = {
+/** What each encoding takes and gives. */
+export interface KeyTypes {
   utf8: string
   binary: Uint8Array
-  json: unknown
+  tuple: Tuple
+}
+export interface ValueTypes {
   msgpack: unknown
-}[E]
+  json: unknown
+  utf8: string
+  binary: Uint8Array
+}
+
+export type KeyEncoding = keyof KeyTypes
+export type ValueEncoding = keyof ValueTypes
+export type Key = KeyTypes[KeyEncoding]
 
 /** The encodings that can hold a type. */
-export type KeyFor<K> = K extends string ? 'utf8' : K extends Uint8Array ? 'binary' : 'tuple'
-export type ValueFor<V> = unknown extends V
-  ? ValueEncoding
-  : 'msgpack' | 'json' | ([V] extends [string] ? 'utf8' : [V] extends [Uint8Array] ? 'binary' : never)
+export type KeyFor<K> = [K] extends [string]
+  ? 'utf8'
+  : [K] extends [Uint8Array]
+    ? 'binary'
+    : [K] extends [Tuple]
+      ? 'tuple'
+      : never
+export type ValueFor<V> =
+  'msgpack' | 'json' | ([V] extends [string] ? 'utf8' : never) | ([V] extends [Uint8Array] ? 'binary' : never)
 
-/** A bound need not be a whole key: any string bounds string keys, and any tuple bounds tuples. */
-export type Bound<K> = K extends string ? string : K extends Tuple ? Tuple : K
+/** A bound need not be a whole key: every string bounds string keys, and every tuple bounds tuples. */
+export type Bound<K> = K extends string
+  ? string
+  : K extends Tuple
+    ? Tuple
+    : K extends Uint8Array
+      ? Uint8Array
+      : K
+/** The prefix of a tuple is its first elements, with their types. */
+export type Prefix<K> = K extends Tuple ? Readonly<Partial<K>> & Tuple : Bound<K>
+
+/** `AbortSignal`, from whichever of Node's and the DOM's declarations the program has. */
+export type Signal = typeof globalThis extends { AbortSignal: { prototype: infer Instance } }
+  ? Instance
+  : never
 
 /** Bounds intersect, and mean the same in both directions. */
 export interface Range<K = string> {
@@ -28,7 +54,7 @@ export interface Range<K = string> {
   lt?: Bound<K>
   lte?: Bound<K>
   /** For tuples it matches whole elements. */
-  prefix?: Bound<K>
+  prefix?: Prefix<K>
   reverse?: boolean
   limit?: number
 }
@@ -86,7 +112,7 @@ export interface RunOptions extends TransactionOptions {
   /** How often to run the callback again after a conflict. Default 100. */
   retries?: number
   /** Aborts the transaction, unless its commit has begun, and rejects with the signal's reason. */
-  signal?: AbortSignal
+  signal?: Signal
 }
 
 export interface ChangesOptions<K = string> {
@@ -94,5 +120,5 @@ export interface ChangesOptions<K = string> {
   after?: number
   range?: Omit<Range<K>, 'reverse' | 'limit'>
   /** Ends the feed by rejecting with the signal's reason. */
-  signal?: AbortSignal
+  signal?: Signal
 }

@@ -1,19 +1,24 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /** What programs are written against. docs/api.md explains each member. */
-import type { KeyEncoding, ValueEncoding } from '../codec/codec.js'
 import type { Conflict, ConflictType } from '../errors.js'
 import type {
   ChangesOptions,
   Key,
+  KeyEncoding,
   KeyFor,
-  KeyOf,
+  KeyTypes,
   Range,
   RunOptions,
   TableOptions,
   TransactionOptions,
+  ValueEncoding,
   ValueFor,
-  ValueOf,
+  ValueTypes,
 } from './option-types.js'
+
+/** With the defaults of the last two parameters, `next().value` would be untyped. */
+export type Items<Item> = IterableIterator<Item, undefined, unknown>
+export type AsyncItems<Item> = AsyncIterableIterator<Item, undefined, unknown>
 
 export interface Entry<K, V> {
   key: K
@@ -37,8 +42,8 @@ export interface Reader<K = string, V = unknown> {
   get(key: K): V | undefined
   has(key: K): boolean
   /** Lazy, in byte order of the keys, and of the state at this call. */
-  scan(range?: Range<K>): IterableIterator<Entry<K, V>>
-  keys(range?: Range<K>): IterableIterator<K>
+  scan(range?: Range<K>): Items<Entry<K, V>>
+  keys(range?: Range<K>): Items<K>
   count(range?: Range<K>): number
 }
 
@@ -53,9 +58,9 @@ export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
   put(key: K, value: V): Promise<number>
   delete(key: K): Promise<number>
   /** The key's versions that have not been collected, oldest first. */
-  history(key: K): IterableIterator<HistoryEntry<V>>
+  history(key: K): Items<HistoryEntry<V>>
   /** Durable commits, whole and in order. */
-  changes(options?: ChangesOptions<K>): AsyncIterableIterator<ChangeSet<K, V>>
+  changes(options?: ChangesOptions<K>): AsyncItems<ChangeSet<K, V>>
   /** Refuses every commit for which `check` returns false or throws. Gives a function that removes it. */
   addConstraint(
     name: string,
@@ -164,21 +169,27 @@ export interface Database<K = string, V = unknown> extends Keyspace<K, V>, Async
     options: RunOptions,
   ): Promise<Awaited<Result>>
 
-  /** A keyspace of its own, with types that follow from its encodings. It needs no creating. */
+  /** A keyspace of its own, here with string keys. It needs no creating. */
+  table<TK extends string = string, TV = unknown>(
+    name: string,
+    options?: TableOptions<'utf8', ValueFor<TV>>,
+  ): Table<TK, TV>
+  /** A keyspace of its own, with types that follow from its encodings. */
   table<KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
     name: string,
-    options?: TableOptions<KE, VE>,
-  ): Table<KeyOf<KE>, ValueOf<VE>>
+    options: TableOptions<KE, VE> | undefined,
+  ): Table<KeyTypes[KE], ValueTypes[VE]>
+  /** A keyspace of its own, with tuple or binary keys. Types do not exist at run time, so name the encoding. */
   table<TK extends Key, TV = unknown>(
     name: string,
-    options?: TableOptions<KeyFor<TK>, ValueFor<TV>>,
+    options: TableOptions<KeyEncoding, ValueFor<TV>> & { keyEncoding: KeyFor<TK> },
   ): Table<TK, TV>
 
   /** Drops old versions: those replaced at or before `belowTs`, or without it, what `retain` allows. */
   gc(belowTs?: number): Promise<void>
   checkpoint(): Promise<void>
   /** The store as it is at this call, in the DSEMVCC1 format. */
-  dump(): AsyncIterableIterator<Uint8Array>
+  dump(): AsyncItems<Uint8Array>
   /** Writes the store as it is at this call to a new directory, which `open` takes directly. */
   backup(path: string): Promise<void>
   stats(): Stats
