@@ -1,0 +1,185 @@
+/**
+ * An abstract-level database on the store. abstract-level checks arguments, applies encodings, prefixes
+ * sublevels and runs hooks, and then calls the underscored methods here with bytes.
+ *
+ *   put, del, batch        one blind commit
+ *   iterator, snapshot     a read-only transaction
+ */
+import { AbstractLevel, type AbstractSnapshot } from 'abstract-level'
+import type { Level } from 'level'
+import { Pacer } from '../storage/pacer.js'
+import { notOpen, rethrowForLevel } from './errors.js'
+import { EntryIterator } from './iterator.js'
+import { type OpenLocation, openLocation } from './open-location.js'
+import { bytesOf, rangeOf } from './range.js'
+import { freeze, Snapshot } from './snapshot.js'
+import type {
+  ByteDatabase,
+  ByteReader,
+  DatabaseOptions,
+  Encoded,
+  OpenOptions,
+  Operation,
+  RangeOptions,
+  ReadOptions,
+  ScanOptions,
+  WriteOptions,
+} from './types.js'
+
+const MANIFEST = {
+  encodings: { buffer: true },
+  permanence: true,
+  createIfMissing: true,
+  errorIfExists: true,
+  implicitSnapshots: true,
+  explicitSnapshots: true,
+  getSync: true,
+  has: true,
+  signals: { iterators: true },
+  additionalMethods: { approximateSize: true, compactRange: true },
+}
+
+/** Reads need no I/O, so a loop that awaits them would otherwise never let a timer or a write finish. */
+const READ_SLICE_MS = 2
+
+/** Typed as `Level`, so that code which names that type, or passes `sync` or `fillCache`, still compiles. */
+const LevelBase = AbstractLevel as unknown as new <K, V>(manifest: object, options?: object) => Level<K, V>
+
+export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<KDefault, VDefault> {
+  readonly #location: string
+  readonly #pacer = new Pacer(READ_SLICE_MS)
+  /** Work of several steps, which `close` lets finish. */
+  readonly #running = new Set<Promise<unknown>>()
+  #opened: OpenLocation | undefined
+
+  constructor(location: string, options?: DatabaseOptions<KDefault, VDefault>) {
+    if (typeof location !== 'string' || location === '') {
+      throw new TypeError('The location must be the path of a directory, as a string that is not empty.')
+    }
+    super(MANIFEST, options)
+    this.#location = location
+  }
+
+  override get location(): string {
+    return this.#location
+  }
+
+  /** The store beneath, with keys and values as Level encoded them. Each `open` makes a new handle. */
+  get store(): ByteDatabase {
+    return this.#current.database
+  }
+
+  override open(options?: OpenOptions): Promise<void> {
+    return super.open(options ?? {})
+  }
+
+  /** The bytes of the keys and values from `start` up to but not including `end`. It reads them all. */
+  async approximateSize<K = KDefault>(start: K, end: K, options?: { keyEncoding?: string }): Promise<number> {
+    // abstract-level's declarations know only its built-in names, and no absent one.
+    const encoding = this.keyEncoding(options?.keyEncoding as never) as { encode(key: unknown): Encoded }
+    const entries = this.iterator<Encoded, Uint8Array>({
+      gte: encoding.encode(start),
+      lt: encoding.encode(end),
+      keyEncoding: 'buffer',
+      valueEncoding: 'buffer',
+    })
+    let bytes = 0
+    for await (const [key, value] of entries) bytes += key.length + value.length
+    return bytes
+  }
+
+  /** Frees the space of overwritten and deleted values in the whole store, whatever the range. */
+  async compactRange<K = KDefault>(_start: K, _end: K, _options?: { keyEncoding?: string }): Promise<void> {
+    await this.open({ passive: true })
+    await this.#finishBeforeClose(this.store.gc())
+  }
+
+  protected async _open(options: OpenOptions): Promise<void> {
+    this.#opened = await openLocation(this.#location, options).catch(rethrowForLevel)
+  }
+
+  protected async _close(): Promise<void> {
+    await Promise.allSettled(this.#running)
+    const database = this.#opened?.database
+    // A store whose close fails is closed all the same, so that a second `close` succeeds.
+    this.#opened = undefined
+    await database?.close().catch(rethrowForLevel)
+  }
+
+  protected _getSync(key: Encoded, options: ReadOptions): Uint8Array | undefined {
+    return this.#read(options, (reader) => reader.get(bytesOf(key)))
+  }
+
+  protected _get(key: Encoded, options: ReadOptions): Promise<Uint8Array | undefined> {
+    return this.#paced(this._getSync(key, options))
+  }
+
+  protected _getMany(keys: Encoded[], options: ReadOptions): Promise<(Uint8Array | undefined)[]> {
+    return this.#paced(this.#read(options, (reader) => keys.map((key) => reader.get(bytesOf(key)))))
+  }
+
+  protected _has(key: Encoded, options: ReadOptions): Promise<boolean> {
+    return this.#paced(this.#read(options, (reader) => reader.has(bytesOf(key))))
+  }
+
+  protected _hasMany(keys: Encoded[], options: ReadOptions): Promise<boolean[]> {
+    return this.#paced(this.#read(options, (reader) => keys.map((key) => reader.has(bytesOf(key)))))
+  }
+
+  protected _put(key: Encoded, value: Encoded, options: WriteOptions): Promise<void> {
+    return this._batch([{ type: 'put', key, value }], options)
+  }
+
+  protected _del(key: Encoded, options: WriteOptions): Promise<void> {
+    return this._batch([{ type: 'del', key }], options)
+  }
+
+  protected _batch(operations: Operation[], options: WriteOptions): Promise<void> {
+    const written = this.#current.writer.write(operations, options)
+    return options.sync ? this.#finishBeforeClose(written) : written
+  }
+
+  protected _clear(options: RangeOptions): Promise<void> {
+    return this.#finishBeforeClose(this.#current.writer.clear(rangeOf(options), this.#snapshotIn(options)))
+  }
+
+  protected _iterator(options: ScanOptions): object {
+    const pacer = this.#pacer
+    const snapshot = this.#snapshotIn(options)
+    if (snapshot !== undefined)
+      return new EntryIterator(this, { reader: snapshot, pacer, release() {} }, options)
+    const reader = freeze(this.store)
+    return new EntryIterator(this, { reader, pacer, release: () => reader.abort() }, options)
+  }
+
+  protected _snapshot(options: object): AbstractSnapshot {
+    return new Snapshot(this, freeze(this.store), options)
+  }
+
+  get #current(): OpenLocation {
+    if (this.#opened === undefined) throw notOpen()
+    return this.#opened
+  }
+
+  #snapshotIn({ snapshot }: ReadOptions): ByteReader | undefined {
+    return snapshot === undefined || snapshot === null ? undefined : Snapshot.readerOf(snapshot, this)
+  }
+
+  #read<Result>(options: ReadOptions, read: (reader: ByteReader) => Result): Result {
+    try {
+      return read(this.#snapshotIn(options) ?? this.store)
+    } catch (error) {
+      rethrowForLevel(error)
+    }
+  }
+
+  async #paced<Result>(result: Result): Promise<Result> {
+    if (this.#pacer.isDue) await this.#pacer.pause()
+    return result
+  }
+
+  #finishBeforeClose(work: Promise<void>): Promise<void> {
+    this.#running.add(work)
+    return work.finally(() => this.#running.delete(work)).catch(rethrowForLevel)
+  }
+}
