@@ -11,6 +11,7 @@ export type {
   TransactionOptions,
   Tuple,
 } from './api/option-types.js'
+export { salvage, verify } from './api/repair.js'
 export type {
   ChangeSet,
   CommitResult,
@@ -31,3 +32,5 @@ export type {
 } from './api/types.js'
 export type { KeyEncoding, ValueEncoding } from './codec/codec.js'
 export { type Conflict, ConflictError, type ConflictType, type ErrorCode, MvccError } from './errors.js'
+export type { LostCommits, LostRange, SalvageOptions, SalvageReport } from './recovery/salvage/report.js'
+export type { Problem, VerifyReport } from './recovery/verify/report.js'

@@ -30,6 +30,12 @@ export function assertNotLive(directory: string): void {
   )
 }
 
+/** Runs `read`, and discards its result or its error if the store is live before or after it. */
+export async function whileNotLive<Result>(directory: string, read: () => Promise<Result>): Promise<Result> {
+  assertNotLive(directory)
+  return read().finally(() => assertNotLive(directory))
+}
+
 /** The real path and the manifest of a finished store. */
 export async function findStore(path: unknown): Promise<{ directory: string; manifest: Manifest }> {
   const directory = await resolveDirectory(nodeDisk, path)

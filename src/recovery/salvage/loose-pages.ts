@@ -1,0 +1,109 @@
+/** Data pages that no readable parent names, and what can still be made of them. */
+import { firstIndex } from '../../mvcc/search.js'
+import { continues } from '../../mvcc/tree/page.js'
+import { type DataRef, holdsGarbage, type IndexRef, PageRef } from '../../mvcc/tree/page-ref.js'
+import type { Horizons } from '../../mvcc/version.js'
+import { ENVELOPE_BYTES, PAGE_KIND, sealPage } from '../../storage/pages/envelope.js'
+import { decodeData, decodeGarbage, encodeIndex } from '../../storage/pages/page-format.js'
+import { isStamped } from '../verify/commit-entries.js'
+import { comparePlaces, type Place, summaryOf, versionsOf } from '../verify/page-check.js'
+import type { CarvedPages } from './carved-pages.js'
+
+interface Span {
+  /** Its `collectTs` does not yet count a chain that goes on in the next page. */
+  readonly ref: DataRef
+  /** A chain that ends in the page leaves no room for a later version elsewhere. */
+  readonly last: Place
+  readonly isOfCommits: boolean
+}
+
+export class LoosePages {
+  readonly #carved: CarvedPages
+  readonly #horizons: Horizons
+  /** In key order. Reading them all is put off until an index or a root turns out to be lost. */
+  #spans: Span[] | undefined
+  #replaced: Set<number> | undefined
+
+  constructor(carved: CarvedPages, horizons: Horizons) {
+    this.#carved = carved
+    this.#horizons = horizons
+  }
+
+  /** The children of a lost index page. A guess counts only if it encodes to the checksum that the root has. */
+  rebuild(index: IndexRef, following: Place | undefined): DataRef[] | undefined {
+    const candidates = this.#between(index, following).filter(
+      ({ ref, isOfCommits }) =>
+        ref.id < index.id && isOfCommits === isStamped(index) && !holdsGarbage(ref, this.#horizons),
+    )
+    // The list of a checkpoint that was never published names pages that are still in use.
+    for (const guess of [this.#withoutReplaced(candidates), candidates]) {
+      const spans = newestCover(guess).filter(({ last }) => !following || comparePlaces(last, following) < 0)
+      const children = spans.map(({ ref, last }, at) => {
+        const next = spans.at(at + 1)?.ref ?? following
+        const collectTs = Math.min(ref.collectTs, next?.key === last.key ? next.ts : Infinity)
+        return new PageRef<Buffer>({ ...ref, collectTs }, ref.id, ref.checksum)
+      })
+      if (children.length > 0 && this.#checksumOf(children, index.id) === index.checksum) return children
+    }
+    return undefined
+  }
+
+  /** The newest pages of versions that start in a range, in order. Any of them may be stale. */
+  guess(from: Place, before: Place | undefined): DataRef[] {
+    const candidates = this.#between(from, before).filter(({ isOfCommits }) => !isOfCommits)
+    return newestCover(candidates, this.#replacedIds()).map(({ ref }) => ref)
+  }
+
+  #withoutReplaced(spans: readonly Span[]): Span[] {
+    return spans.filter(({ ref }) => !this.#replacedIds().has(ref.id))
+  }
+
+  #replacedIds(): Set<number> {
+    const carved = this.#carved
+    this.#replaced ??= new Set(
+      carved.ofKind(PAGE_KIND.garbage).flatMap((list) => carved.decode(list, decodeGarbage) ?? []),
+    )
+    return this.#replaced
+  }
+
+  #between(from: Place, before: Place | undefined): Span[] {
+    this.#spans ??= readSpans(this.#carved)
+    const spans = this.#spans
+    const at = (place: Place): number =>
+      firstIndex(spans.length, (each) => comparePlaces(spans[each].ref, place) >= 0)
+    return spans.slice(at(from), before && at(before))
+  }
+
+  #checksumOf(children: readonly DataRef[], id: number): number {
+    const page = Buffer.concat([Buffer.alloc(ENVELOPE_BYTES), encodeIndex(children)])
+    return sealPage(page, Buffer.from(this.#carved.storeId ?? '', 'hex'), id, PAGE_KIND.index)
+  }
+}
+
+function readSpans(carved: CarvedPages): Span[] {
+  const spans: Span[] = []
+  for (const found of carved.ofKind(PAGE_KIND.data)) {
+    const page = carved.decode(found, decodeData)
+    if (page === undefined) continue
+    const versions = versionsOf(page)
+    const { key, ts } = versions[versions.length - 1]
+    spans.push({
+      ref: new PageRef(summaryOf(page, versions), found.id, found.checksum),
+      last: { key, ts: continues(page, versions.length - 1) ? ts : Infinity },
+      isOfCommits: versions.every((version) => version.isTombstone && isStamped(version)),
+    })
+  }
+  return spans.sort((a, b) => comparePlaces(a.ref, b.ref))
+}
+
+/** The pages that no better one overlaps, in order. A page is better if it is not `replaced`, and then if newer. */
+function newestCover(spans: readonly Span[], replaced?: ReadonlySet<number>): Span[] {
+  const rank = ({ ref }: Span): number => Number(replaced?.has(ref.id) ?? false)
+  // Kept in descending order, in which the pages of one checkpoint arrive, so that most go on the end.
+  const cover: Span[] = []
+  for (const span of spans.toSorted((a, b) => rank(a) - rank(b) || b.ref.id - a.ref.id)) {
+    const at = firstIndex(cover.length, (each) => comparePlaces(cover[each].ref, span.last) <= 0)
+    if (at === cover.length || comparePlaces(cover[at].last, span.ref) < 0) cover.splice(at, 0, span)
+  }
+  return cover.reverse()
+}

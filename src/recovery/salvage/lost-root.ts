@@ -1,0 +1,52 @@
+/**
+ * Works out the tree of a root that is lost. A checkpoint has the index pages of the one before, less those on
+ * its list of replaced pages, plus those it wrote. That is proof only if no page that it wrote is unaccounted for.
+ */
+import { type IndexRef, PageRef, summarize } from '../../mvcc/tree/page-ref.js'
+import { PAGE_KIND } from '../../storage/pages/envelope.js'
+import { decodeGarbage, decodeIndex } from '../../storage/pages/page-format.js'
+import { isStamped } from '../verify/commit-entries.js'
+import { comparePlaces } from '../verify/page-check.js'
+import type { CarvedPage, CarvedPages, FoundRoot } from './carved-pages.js'
+
+/** The index pages of the versions tree of root `rootId`, if they can be proved. */
+export function rebuildVersionsTree(carved: CarvedPages, rootId: number): IndexRef[] | undefined {
+  const listId = rootId - 1
+  const list = onlyPage(carved, listId)
+  const garbage = list?.kind === PAGE_KIND.garbage ? carved.decode(list, decodeGarbage) : undefined
+  const previous = garbage && previousRoot(carved, garbage)
+  if (garbage === undefined || previous === undefined) return undefined
+
+  const replaced = new Set(garbage)
+  const indexes = previous.versions.filter(({ id }) => !replaced.has(id))
+  const named = new Set<number>()
+  // Downwards, because an index page is written after its children.
+  for (let id = listId - 1; id > previous.id; id--) {
+    if (replaced.has(id) || named.has(id)) continue
+    const page = onlyPage(carved, id)
+    const children = page?.kind === PAGE_KIND.index ? carved.decode(page, decodeIndex) : undefined
+    if (page === undefined || children === undefined) return undefined
+    for (const child of children) named.add(child.id)
+    const isOfCommits = children.every((child) => isStamped(child) && child.purgeTs === child.ts)
+    if (!isOfCommits) indexes.push(new PageRef(summarize(children), id, page.checksum))
+  }
+  return indexes.sort(comparePlaces)
+}
+
+function onlyPage(carved: CarvedPages, id: number): CarvedPage | undefined {
+  const pages = carved.withId(id)
+  return pages.length === 1 ? pages[0] : undefined
+}
+
+/** A list ends with the root that its checkpoint replaced, unless that checkpoint is the store's first. */
+function previousRoot(
+  carved: CarvedPages,
+  garbage: readonly number[],
+): { id: number; versions: readonly IndexRef[] } | undefined {
+  const lastId = garbage.at(-1)
+  const page = lastId === undefined ? undefined : onlyPage(carved, lastId)
+  if (lastId !== undefined && page === undefined) return undefined
+  if (page?.kind !== PAGE_KIND.root) return { id: 0, versions: [] }
+  const found: FoundRoot | undefined = carved.root(page.id, page.checksum)
+  return found && { id: found.id, versions: found.root.versions }
+}

@@ -1,0 +1,167 @@
+/**
+ * Copies what can be trusted of a damaged store into a new one. It only reads files, and never through LevelDB.
+ *
+ *   carve pages -> choose a root -> add the log, up to its first gap -> find the holes in the trees -> build
+ *
+ * A lost page costs a range of keys. A lost frame costs the commits from there on.
+ */
+import { sep } from 'node:path'
+import { invalidArgument, ioError, MvccError } from '../../errors.js'
+import { MAX_TIMESTAMP } from '../../limits.js'
+import { indexEntries } from '../../mvcc/commit-index.js'
+import { ALL_KEYS } from '../../mvcc/key-range.js'
+import { interleave } from '../../mvcc/merged-cursor.js'
+import type { Environment } from '../../storage/environment.js'
+import { nodeDisk } from '../../storage/node-disk.js'
+import { Pacer } from '../../storage/pacer.js'
+import type { StoreFacts } from '../../storage/pages/page-format.js'
+import { buildStore } from '../create.js'
+import { resolveDirectory, unfinishedStore } from '../directory.js'
+import { assertNotLive, whileNotLive } from '../offline.js'
+import type { StoreBuilder } from '../store-builder.js'
+import { Findings } from '../verify/findings.js'
+import { LogWalk } from '../verify/log-walk.js'
+import { examineManifest } from '../verify/subject.js'
+import { type Base, chooseBase, newerBase, newestOracleTs } from './base.js'
+import { CarvedPages } from './carved-pages.js'
+import { readSpan } from './raw-files.js'
+import type { SalvageReport } from './report.js'
+import { SalvagedLog } from './salvaged-log.js'
+import { SalvagedTrees } from './salvaged-trees.js'
+
+/** How far the oracle jumps when timestamps may have been given of which no trace is left. */
+const UNSEEN_TIMESTAMPS = 2 ** 30
+
+interface Remains {
+  readonly base: Base
+  readonly log: SalvagedLog
+  readonly trees: SalvagedTrees
+  readonly findings: Findings
+  readonly seenTs: number
+}
+
+/** `environment` is that of the new store. */
+export async function salvageStore(
+  environment: Environment,
+  from: unknown,
+  to: unknown,
+  bestEffort: boolean,
+): Promise<SalvageReport> {
+  try {
+    const source = await resolveDirectory(nodeDisk, from)
+    const target = await resolveDirectory(environment.disk, to)
+    if (`${target}${sep}`.startsWith(source + sep)) {
+      throw invalidArgument(`Salvage never changes the store at ${source}. Choose a path outside it.`)
+    }
+    const remains = await whileNotLive(source, () => survey(environment, source, bestEffort))
+    const facts = factsOf(remains, environment.now())
+    let versions = 0
+    const { lock } = await buildStore(environment, target, async (builder) => {
+      versions = await copyVersions(remains, builder)
+      await copyCommitIndex(remains, facts, builder)
+      assertNotLive(source)
+      return facts
+    })
+    await lock.release()
+    return reportOf(remains, facts, versions)
+  } catch (error) {
+    throw ioError(`salvage ${String(from)}`, error)
+  }
+}
+
+async function survey(environment: Environment, directory: string, bestEffort: boolean): Promise<Remains> {
+  const findings = new Findings()
+  const manifest = await examineManifest(directory, findings)
+  if (manifest?.state === 'loading') throw unfinishedStore(directory)
+  const carved = await CarvedPages.scan(directory, manifest?.storeId, findings)
+  const { storeId } = carved
+  if (storeId === undefined) {
+    const message = `Nothing in ${directory} can be read: no manifest, page or log. Restore a backup.`
+    throw new MvccError('MVCC_CORRUPTION', message, { file: directory })
+  }
+  const disk = { ...nodeDisk, readFile: async (file: string) => readSpan(file) }
+  const readLog = (start: Base, into: Findings): Promise<SalvagedLog> => {
+    const extent = start.log === 'assumed' ? { storeId } : (manifest ?? { storeId })
+    return SalvagedLog.read(start, new LogWalk(disk, directory, into).steps(extent), bestEffort)
+  }
+
+  let base = chooseBase(carved, manifest, { bestEffort, now: environment.now() }, findings)
+  let log = await readLog(base, findings)
+  const reachedTs = log.lost.at(0)?.afterTs ?? log.lastCommit.ts
+  const newer = base.origin === 'read' ? newerBase(carved, directory, reachedTs, findings) : undefined
+  if (newer !== undefined) {
+    base = newer
+    log = await readLog(newer, new Findings())
+  }
+  const trees = await SalvagedTrees.survey(carved, base, bestEffort, findings, new Pacer(environment.sliceMs))
+  return { base, log, trees, findings, seenTs: Math.max(log.seenTs, newestOracleTs(carved)) }
+}
+
+/** The floor rises until every snapshot and feed position above it means what it meant in the source. */
+function factsOf({ base, log, trees, seenTs }: Remains, now: number): StoreFacts {
+  const { retention } = base.root
+  const isOrderKnown = base.origin === 'read' && log.lost.length === 0
+  const lastTs = isOrderKnown
+    ? seenTs
+    : seenTs + Math.min(UNSEEN_TIMESTAMPS, Math.floor((MAX_TIMESTAMP - seenTs) / 2))
+  const floor = Math.max(
+    retention.floor,
+    trees.indexedAfterTs,
+    trees.lostRanges.length > 0 ? log.lastCommit.ts : 0,
+    isOrderKnown ? 0 : lastTs,
+  )
+  return {
+    lastTs,
+    lastCommit: log.lastCommit,
+    // Versions below the floor are as old as `createdAt`, so a timed `retain` keeps them for one more period.
+    retention: floor > retention.floor ? { ...retention, floor, createdAt: now } : retention,
+    retain: log.settings.retain,
+    encodings: log.settings.encodings,
+  }
+}
+
+async function copyVersions({ log, trees }: Remains, builder: StoreBuilder): Promise<number> {
+  const stored = trees.versions()
+  const versions = interleave({ next: () => stored.next().value }, log.memtable.versions(ALL_KEYS))
+  let count = 0
+  for (let version = versions.next(); version !== undefined; version = versions.next()) {
+    if (trees.staleKeys.has(version.key) && log.memtable.chain(version.key) === undefined) continue
+    builder.addVersion(version)
+    count++
+    if (builder.shouldPause) await builder.pause()
+  }
+  return count
+}
+
+async function copyCommitIndex(
+  { log, trees }: Remains,
+  { retention: { floor } }: StoreFacts,
+  builder: StoreBuilder,
+): Promise<void> {
+  const stored = trees.commitEntries()
+  for (const entries of [{ next: () => stored.next().value }, indexEntries(log.memtable, floor)]) {
+    for (let entry = entries.next(); entry !== undefined; entry = entries.next()) {
+      if (entry.ts > floor) builder.addIndexEntry(entry)
+      if (builder.shouldPause) await builder.pause()
+    }
+  }
+}
+
+function reportOf({ log, trees, findings }: Remains, facts: StoreFacts, versions: number): SalvageReport {
+  const { lostRanges } = trees
+  if (log.skippedCommits > 0) {
+    findings.note(
+      `Sound commits that follow a lost one were left out: ${log.skippedCommits}. A best-effort salvage keeps them.`,
+    )
+  }
+  return {
+    complete: lostRanges.length === 0 && log.lost.length === 0,
+    lostRanges,
+    lostCommits: log.lost,
+    problems: findings.problems,
+    notes: findings.notes,
+    versions,
+    oldestTs: Math.max(facts.retention.horizon, facts.retention.floor),
+    nextTs: facts.lastTs + 1,
+  }
+}

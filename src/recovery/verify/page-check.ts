@@ -1,0 +1,83 @@
+/** What a checksum cannot say of a page: that it was right when it was written. */
+import type { Bytes } from '../../bytes.js'
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
+import { continues, entryAt, entryCount, headOf, PAGE_HEADER_BYTES, versionAt } from '../../mvcc/tree/page.js'
+import { type AnyRef, type PageSummary, summarize } from '../../mvcc/tree/page-ref.js'
+import type { Version } from '../../mvcc/version.js'
+
+export interface Place {
+  readonly key: Bytes
+  readonly ts: number
+}
+
+export function comparePlaces(a: Place, b: Place): number {
+  if (a.key === b.key) return a.ts === b.ts ? 0 : a.ts - b.ts
+  return a.key < b.key ? -1 : 1
+}
+
+export function versionsOf(page: Buffer): Version[] {
+  return Array.from({ length: entryCount(page) }, (_, slot) => versionAt(page, slot))
+}
+
+/** `following` is where the next page of the tree starts. */
+export function summaryOf(page: Buffer, versions: readonly Version[], following?: Place): PageSummary {
+  let collectTs = Infinity
+  let purgeTs = Infinity
+  for (const [slot, version] of versions.entries()) {
+    const next = versions[slot + 1] ?? following
+    if (next?.key === version.key) collectTs = Math.min(collectTs, next.ts)
+    if (version.isTombstone) purgeTs = Math.min(purgeTs, version.ts)
+  }
+  const [{ key, ts }] = versions
+  return { key, ts, bytes: page.length, versions: versions.length, collectTs, purgeTs }
+}
+
+/** The first thing that is wrong with a data page. `versions` are its own. */
+export function dataFault(
+  page: Buffer,
+  versions: readonly Version[],
+  ref: PageSummary,
+  following: Place | undefined,
+): string | undefined {
+  if (entryAt(page, versions.length) !== page.length) return 'has bytes after its last entry'
+  const prefix = versions[0].key.slice(0, page.readUInt32LE(4))
+  for (const [slot, version] of versions.entries()) {
+    const next = versions[slot + 1] ?? following
+    const head = headOf(page, entryAt(page, slot), prefix.length)
+    if (next !== undefined && comparePlaces(version, next) >= 0) return `is out of order after entry ${slot}`
+    if (!version.key.startsWith(prefix) || head !== page.readUInt32LE(PAGE_HEADER_BYTES + 4 * slot)) {
+      return `has a wrong head for entry ${slot}`
+    }
+    if (continues(page, slot) !== (next?.key === version.key)) return `has wrong flags in entry ${slot}`
+    if (version.ts === 0) return `has timestamp 0 in entry ${slot}`
+    if (version.valueLength > (version.isTombstone ? 0 : MAX_VALUE_BYTES)) {
+      return `has a value of a wrong length in entry ${slot}`
+    }
+  }
+  return summaryFault(summaryOf(page, versions, following), ref)
+}
+
+export function indexFault(
+  children: readonly AnyRef[],
+  ref: PageSummary,
+  following: Place | undefined,
+): string | undefined {
+  const disorder = children.findIndex((child, at) => {
+    const next = children[at + 1] ?? following
+    return next !== undefined && comparePlaces(child, next) >= 0
+  })
+  return disorder >= 0 ? `is out of order after child ${disorder}` : summaryFault(summarize(children), ref)
+}
+
+/** The first thing that is wrong with the entries of the versions tree, in a checkpoint up to `lastCommitTs`. */
+export function versionFault(versions: readonly Version[], lastCommitTs: number): string | undefined {
+  if (versions.some(({ key }) => key.length > MAX_KEY_BYTES)) return 'has a key that is too long'
+  const late = versions.find(({ ts }) => ts > lastCommitTs)
+  return late && `has a version at ${late.ts}, after the checkpoint's last commit at ${lastCommitTs}`
+}
+
+function summaryFault(actual: PageSummary, claimed: PageSummary): string | undefined {
+  const fields = ['bytes', 'versions', 'collectTs', 'purgeTs'] as const
+  const field = fields.find((name) => actual[name] !== claimed[name])
+  return field && `has ${field} ${actual[field]}, but its parent says ${claimed[field]}`
+}

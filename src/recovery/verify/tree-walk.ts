@@ -1,0 +1,50 @@
+import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/tree/page-ref.js'
+import type { Version } from '../../mvcc/version.js'
+import type { Findings } from './findings.js'
+import { dataFault, indexFault, type Place, versionsOf } from './page-check.js'
+
+export interface Pages extends PageSource {
+  locate(id: number): string
+}
+
+export type TreeStep = { readonly following: Place | undefined } & (
+  | { readonly kind: 'data'; readonly ref: DataRef; readonly versions: readonly Version[] }
+  | { readonly kind: 'lost'; readonly ref: AnyRef }
+)
+
+export interface TreeRules {
+  /** What is wrong with the entries of one page, by the rules of this tree. */
+  fault(versions: readonly Version[]): string | undefined
+  /** The children of an unreadable index page, if they can be known without it. */
+  rebuild?(index: IndexRef, following: Place | undefined): readonly DataRef[] | undefined
+}
+
+/** Reads and checks every page of a tree, in order, and keeps none. A page with any fault counts as lost. */
+export function* walkTree(
+  indexes: readonly IndexRef[],
+  pages: Pages,
+  findings: Findings,
+  rules: TreeRules,
+): Generator<TreeStep> {
+  const passes = ({ id }: AnyRef, fault: string | undefined): boolean => {
+    if (fault !== undefined)
+      findings.add({ file: pages.locate(id), page: id, message: `page ${id} ${fault}` })
+    return fault === undefined
+  }
+  for (const [indexAt, index] of indexes.entries()) {
+    const nextIndex = indexes.at(indexAt + 1)
+    const children =
+      findings.attempt(() => pages.loadIndex(index), index.id) ?? rules.rebuild?.(index, nextIndex)
+    if (children === undefined || !passes(index, indexFault(children, index, nextIndex))) {
+      yield { kind: 'lost', ref: index, following: nextIndex }
+      continue
+    }
+    for (const [childAt, ref] of children.entries()) {
+      const following = children.at(childAt + 1) ?? nextIndex
+      const page = findings.attempt(() => pages.loadData(ref), ref.id)
+      const versions = page === undefined ? [] : versionsOf(page)
+      const isSound = page && passes(ref, dataFault(page, versions, ref, following) ?? rules.fault(versions))
+      yield isSound ? { kind: 'data', ref, versions, following } : { kind: 'lost', ref, following }
+    }
+  }
+}

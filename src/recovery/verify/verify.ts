@@ -1,0 +1,143 @@
+/**
+ * Checks a store that nobody has open, or a dump. A store is read as `open` reads it, through LevelDB. Where
+ * that is impossible, the check goes on over the pages that can be carved out of LevelDB's files.
+ */
+import { stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import { ioError, MvccError } from '../../errors.js'
+import type { PageStore } from '../../storage/disk.js'
+import { DumpReader } from '../../storage/dump/dump-reader.js'
+import { defaultEnvironment } from '../../storage/environment.js'
+import { MANIFEST_FILE } from '../../storage/format.js'
+import { inspectLock } from '../../storage/lock/lock.js'
+import { isCommit } from '../../storage/log/record.js'
+import type { Manifest } from '../../storage/manifest.js'
+import { nodeDisk } from '../../storage/node-disk.js'
+import { Pacer } from '../../storage/pacer.js'
+import type { Root } from '../../storage/pages/page-format.js'
+import { PageReader } from '../../storage/pages/page-reader.js'
+import { resolveDirectory, unfinishedStore } from '../directory.js'
+import { openPagesOffline, whileNotLive } from '../offline.js'
+import { CarvedPages } from '../salvage/carved-pages.js'
+import { checkCheckpoint } from './checkpoint-check.js'
+import { Findings, problemOf } from './findings.js'
+import { type LogExtent, LogWalk } from './log-walk.js'
+import type { VerifyReport } from './report.js'
+import { examineManifest } from './subject.js'
+import type { Pages } from './tree-walk.js'
+
+export async function verifyPath(path: unknown): Promise<VerifyReport> {
+  try {
+    const findings = new Findings()
+    const versions = (await isFile(path))
+      ? await checkDump(path as string, findings)
+      : await checkStore(await resolveDirectory(nodeDisk, path), findings)
+    return { ok: findings.problemCount === 0, problems: findings.problems, notes: findings.notes, versions }
+  } catch (error) {
+    throw ioError(`verify ${String(path)}`, error)
+  }
+}
+
+async function isFile(path: unknown): Promise<boolean> {
+  const stats = typeof path === 'string' ? await stat(path).catch(() => undefined) : undefined
+  return stats !== undefined && !stats.isDirectory()
+}
+
+/** A dump has no checksums and no marks to resume from, so its first fault ends the check. */
+async function checkDump(file: string, findings: Findings): Promise<number> {
+  let versions = 0
+  try {
+    for await (const batch of (await DumpReader.open(file)).batches()) versions += batch.length
+  } catch (error) {
+    if (!(error instanceof MvccError) || error.code !== 'MVCC_INVALID_DUMP') throw error
+    const message = error.message.replace(/^The dump is invalid at byte \d+: (.*)\.$/s, '$1')
+    findings.add({ file, offset: error.offset, message })
+  }
+  return versions
+}
+
+function checkStore(directory: string, findings: Findings): Promise<number> {
+  return whileNotLive(directory, async () => {
+    const manifest = await examineManifest(directory, findings)
+    if (manifest?.state === 'loading') {
+      findings.add(problemOf(unfinishedStore(directory)))
+      return 0
+    }
+    const check = new StoreCheck(directory, findings)
+    await check.run(manifest)
+    if (inspectLock(directory).abandoned)
+      findings.note('The store was not closed. The next open recovers it.')
+    return check.versions
+  })
+}
+
+class StoreCheck {
+  versions = 0
+  readonly #directory: string
+  readonly #findings: Findings
+  readonly #pacer = new Pacer(defaultEnvironment.sliceMs)
+
+  constructor(directory: string, findings: Findings) {
+    this.#directory = directory
+    this.#findings = findings
+  }
+
+  async run(manifest: Manifest | undefined): Promise<void> {
+    let root = manifest && (await this.#checkThroughLevel(manifest))
+    let extent: LogExtent | undefined = manifest
+    if (root === undefined) {
+      const carved = await CarvedPages.scan(this.#directory, manifest?.storeId, this.#findings)
+      const found = manifest ? carved.root(manifest.rootId, manifest.rootChecksum) : carved.newestRoot()
+      if (found !== undefined) await this.#checkTrees(found.root, found.id, carved)
+      root = manifest && found?.root
+      if (carved.storeId !== undefined) extent ??= { storeId: carved.storeId }
+    }
+    if (extent !== undefined) await this.#checkLog(extent, root)
+  }
+
+  async #checkThroughLevel(manifest: Manifest): Promise<Root | undefined> {
+    let store: PageStore
+    try {
+      store = await openPagesOffline(this.#directory)
+    } catch (error) {
+      this.#findings.add(problemOf(error))
+      return undefined
+    }
+    try {
+      const reader = new PageReader(store, manifest.storeId)
+      const root = this.#findings.attempt(() => reader.loadRoot(manifest), manifest.rootId)
+      if (root === undefined) return undefined
+      await this.#checkTrees(root, manifest.rootId, {
+        loadIndex: (ref) => reader.loadIndex(ref),
+        loadData: (ref) => reader.loadData(ref),
+        locate: (id) => store.locate(id),
+      })
+      if (new Findings().attempt(() => reader.loadGarbage(manifest)) === undefined) {
+        this.#findings.note('The list of replaced pages is unreadable. That wastes space, and loses nothing.')
+      }
+      return root
+    } finally {
+      await store.close()
+    }
+  }
+
+  async #checkTrees(root: Root, rootId: number, pages: Pages): Promise<void> {
+    this.versions += await checkCheckpoint(root, rootId, pages, this.#findings, this.#pacer)
+  }
+
+  async #checkLog(extent: LogExtent, root: Root | undefined): Promise<void> {
+    let firstTs = Infinity
+    for await (const step of new LogWalk(nodeDisk, this.#directory, this.#findings).steps(extent)) {
+      if (this.#pacer.isDue) await this.#pacer.pause()
+      if (step.kind !== 'records') continue
+      for (const { ts, keys } of step.records.filter(isCommit)) {
+        firstTs = Math.min(firstTs, ts)
+        this.versions += keys.length
+      }
+    }
+    if (root !== undefined && firstTs <= root.lastCommit.ts) {
+      const file = join(this.#directory, MANIFEST_FILE)
+      this.#findings.add({ file, message: 'the log it names does not follow its checkpoint' })
+    }
+  }
+}
