@@ -12,7 +12,7 @@ export interface Retention extends Horizons {
   readonly createdAt: number
 }
 
-const KEYS_PER_STEP = 16_384
+const CHAINS_PER_STEP = 16_384
 
 /** Moves the horizons. That is all collection needs to take effect; memory and disk follow. */
 export class Collector {
@@ -41,7 +41,7 @@ export class Collector {
       floor,
       createdAt,
     }
-    this.#store.active.trim(this.retention.horizon, KEYS_PER_STEP)
+    this.#store.active.trim(this.retention.horizon, CHAINS_PER_STEP)
   }
 
   /** The highest cutoff, up to `syncedTs`, that keeps every snapshot of the last `retain` milliseconds. */

@@ -2,7 +2,7 @@ import type { Bytes } from '../../bytes.js'
 import type { KeyRange } from '../key-range.js'
 import { firstIndex } from '../search.js'
 import type { Commit, CommitRecord, Cursor, Version } from '../version.js'
-import { Chain } from './chain.js'
+import type { Chain } from './chain.js'
 import { SortedChains } from './sorted-chains.js'
 
 /** A tiny version still costs this much in objects, so it must count that much towards a checkpoint. */
@@ -14,10 +14,12 @@ export function weightOf(key: Bytes, valueLength: number): number {
 
 /** The versions committed since a checkpoint: by key, in key order, and by commit. */
 export class Memtable {
-  readonly #chains = new Map<Bytes, Chain>()
-  readonly #sorted = new SortedChains()
+  readonly #chains = new SortedChains()
   /** Ascending. Trimming drops them from the front. */
   readonly #commits: Commit[] = []
+  /** The chain and the timestamp of each overwrite, ascending: where trimming will find garbage, and when. */
+  readonly #overwritten: Chain[] = []
+  readonly #overwrittenAt: number[] = []
   /** All that was ever added. Trimming does not lower it, because the log keeps those versions. */
   writtenBytes = 0
   versionCount = 0
@@ -27,7 +29,7 @@ export class Memtable {
   }
 
   chain(key: Bytes): Chain | undefined {
-    return this.#chains.size === 0 ? undefined : this.#chains.get(key)
+    return this.#chains.find(key)
   }
 
   apply(commit: CommitRecord): void {
@@ -38,12 +40,11 @@ export class Memtable {
 
   /** `ts` must be above the key's earlier versions. */
   add(key: Bytes, ts: number, value: Bytes | undefined): void {
-    const chain = this.#chains.get(key)
-    if (chain === undefined) {
-      const created = new Chain(key, ts, value)
-      this.#chains.set(key, created)
-      this.#sorted.insert(created)
-    } else chain.append(ts, value)
+    const overwritten = this.#chains.add(key, ts, value)
+    if (overwritten !== undefined) {
+      this.#overwritten.push(overwritten)
+      this.#overwrittenAt.push(ts)
+    }
     this.versionCount++
     this.writtenBytes += weightOf(key, value === undefined ? 0 : value.length)
   }
@@ -53,24 +54,20 @@ export class Memtable {
   }
 
   /**
-   * Forgets commits at or before `horizon`, and the versions they replaced, up to about `maxKeys` of them.
+   * Forgets the commits at or before `horizon`, and the versions they replaced in up to `maxChains` chains.
    * Tombstones stay: they may hide a version in the tree.
    */
-  trim(horizon: number, maxKeys: number): void {
-    const due = this.#countCommitsThrough(horizon)
-    let done = 0
-    for (let budget = maxKeys; done < due && budget > 0; done++) {
-      const { keys } = this.#commits[done]
-      budget -= keys.length
-      if (this.versionCount === this.#chains.size) continue
-      for (const key of keys) this.versionCount -= this.#chains.get(key)?.trim(horizon) ?? 0
-    }
-    this.#commits.splice(0, done)
+  trim(horizon: number, maxChains: number): void {
+    this.#commits.splice(0, this.#countCommitsThrough(horizon))
+    const stamps = this.#overwrittenAt
+    const due = firstIndex(Math.min(stamps.length, maxChains), (index) => stamps[index] > horizon)
+    stamps.splice(0, due)
+    for (const chain of this.#overwritten.splice(0, due)) this.versionCount -= chain.trim(horizon)
   }
 
   /** For each key in the range, its newest version at or before `snapshotTs`, tombstones included. */
   visible(range: KeyRange, reverse: boolean, snapshotTs: number): Cursor {
-    const nextChain = this.#sorted.walk(range, reverse)
+    const nextChain = this.#chains.walk(range, reverse)
     return {
       next(): Version | undefined {
         for (let chain = nextChain(); chain !== undefined; chain = nextChain()) {
@@ -84,7 +81,7 @@ export class Memtable {
 
   /** Every version in the range, by key and timestamp. Of the key `range.low`, only those after `afterTs`. */
   versions(range: KeyRange, afterTs = 0): Cursor {
-    const nextChain = this.#sorted.walk(range, false)
+    const nextChain = this.#chains.walk(range, false)
     let chain = nextChain()
     let lastTs = chain?.key === range.low ? afterTs : 0
     return {

@@ -1,50 +1,53 @@
 import type { Bytes } from '../../bytes.js'
+import { KeyList } from '../key-list.js'
 import { isBelow, type KeyRange } from '../key-range.js'
-import type { Chain } from './chain.js'
+import { Chain } from './chain.js'
 
 const MAX_CHUNK_LENGTH = 128
 
-/** How many of the ascending `keys` are below `key`. */
-function countBelow(keys: readonly Bytes[], key: Bytes): number {
-  let low = 0
-  let high = keys.length
-  while (low < high) {
-    const middle = (low + high) >>> 1
-    if (keys[middle] < key) low = middle + 1
-    else high = middle
-  }
-  return low
+/** A chunk, and the lowest key that belongs in it. */
+interface Fence {
+  readonly key: Bytes
+  readonly chunk: KeyList<Chain>
 }
 
-interface Chunk {
-  /** Repeats the chains' keys, so that a search does not visit the chains. */
-  readonly keys: Bytes[]
-  readonly chains: Chain[]
-}
-
-/** Chains in key order, in short arrays so that an insert moves little. Nothing is ever removed. */
+/**
+ * Chains in key order, in short chunks so that an insert moves little. Nothing is ever removed. There is no
+ * `Map` beside it: a large one costs as much as this search, and stalls the event loop when it grows.
+ */
 export class SortedChains {
-  readonly #chunks: Chunk[] = [{ keys: [], chains: [] }]
-  /** The last key of each chunk but the final one. */
-  readonly #fences: Bytes[] = []
-  #size = 0
+  size = 0
+  readonly #firstChunk = new KeyList<Chain>([])
+  /** Chunk `n` is behind fence `n - 1`. */
+  readonly #fences = new KeyList<Fence>([])
+  #lastKey: Bytes = ''
 
-  /** The key must be new. */
-  insert(chain: Chain): void {
-    const key = chain.key
-    let chunkIndex = this.#fences.length
-    let chunk = this.#chunks[chunkIndex]
-    if (this.#size++ === 0 || key > chunk.keys[chunk.keys.length - 1]) {
-      chunk.keys.push(key)
-      chunk.chains.push(chain)
-    } else {
-      chunkIndex = countBelow(this.#fences, key)
-      chunk = this.#chunks[chunkIndex]
-      const slot = countBelow(chunk.keys, key)
-      chunk.keys.splice(slot, 0, key)
-      chunk.chains.splice(slot, 0, chain)
+  find(key: Bytes): Chain | undefined {
+    if (this.size === 0) return undefined
+    const chunk = this.#chunk(this.#fences.countThrough(key))
+    const slot = chunk.countThrough(key)
+    return slot > 0 && chunk.items[slot - 1].key === key ? chunk.items[slot - 1] : undefined
+  }
+
+  /** Adds a version. Gives the key's chain if it already had one. */
+  add(key: Bytes, ts: number, value: Bytes | undefined): Chain | undefined {
+    const isLast = key > this.#lastKey
+    const chunkIndex = isLast ? this.#fences.items.length : this.#fences.countThrough(key)
+    const chunk = this.#chunk(chunkIndex)
+    const slot = isLast ? chunk.items.length : chunk.countThrough(key)
+    if (isLast) this.#lastKey = key
+    else if (slot > 0 && chunk.items[slot - 1].key === key) {
+      chunk.items[slot - 1].append(ts, value)
+      return chunk.items[slot - 1]
     }
-    if (chunk.keys.length > MAX_CHUNK_LENGTH) this.#split(chunkIndex)
+    chunk.insert(slot, new Chain(key, ts, value))
+    this.size++
+    if (chunk.items.length > MAX_CHUNK_LENGTH) {
+      // Keys that come in order will not return to the lower part, so it is left full.
+      const upper = chunk.splitAt(isLast ? MAX_CHUNK_LENGTH : MAX_CHUNK_LENGTH / 2)
+      this.#fences.insert(chunkIndex, { key: upper.items[0].key, chunk: upper })
+    }
+    return undefined
   }
 
   /** Gives a function that steps through the range. Chains may be inserted between its calls. */
@@ -53,25 +56,27 @@ export class SortedChains {
     let last: Bytes | undefined
     let sizeAtSeek = -1
     let chunkIndex = 0
+    let chains: readonly Chain[] = []
     let slot = 0
     return () => {
-      if (sizeAtSeek !== this.#size) {
-        sizeAtSeek = this.#size
+      if (sizeAtSeek !== this.size) {
+        sizeAtSeek = this.size
         const key = last ?? (reverse ? range.high : range.low)
-        chunkIndex = key === undefined ? this.#fences.length : countBelow(this.#fences, key)
-        const { keys } = this.#chunks[chunkIndex]
-        slot = key === undefined ? keys.length : countBelow(keys, key)
-        if (reverse || last !== undefined) slot += step
+        chunkIndex = key === undefined ? this.#fences.items.length : this.#fences.countThrough(key)
+        const chunk = this.#chunk(chunkIndex)
+        chains = chunk.items
+        slot = key === undefined ? chains.length : chunk.countThrough(key)
+        // Back to the key itself, where that is the first to give or the first to pass.
+        if ((reverse || last === undefined) && slot > 0 && chains[slot - 1].key === key) slot--
+        if (reverse) slot--
       }
-      if (slot < 0) {
-        if (chunkIndex === 0) return undefined
-        slot = this.#chunks[--chunkIndex].chains.length - 1
-      } else if (slot >= this.#chunks[chunkIndex].chains.length) {
-        if (chunkIndex === this.#fences.length) return undefined
-        chunkIndex++
-        slot = 0
+      if (slot < 0 || slot >= chains.length) {
+        if (chunkIndex === (reverse ? 0 : this.#fences.items.length)) return undefined
+        chunkIndex += step
+        chains = this.#chunk(chunkIndex).items
+        slot = reverse ? chains.length - 1 : 0
       }
-      const chain = this.#chunks[chunkIndex].chains[slot]
+      const chain = chains[slot]
       if (reverse ? chain.key < range.low : !isBelow(chain.key, range.high)) return undefined
       last = chain.key
       slot += step
@@ -79,10 +84,7 @@ export class SortedChains {
     }
   }
 
-  #split(chunkIndex: number): void {
-    const { keys, chains } = this.#chunks[chunkIndex]
-    const half = keys.length >>> 1
-    this.#chunks.splice(chunkIndex + 1, 0, { keys: keys.splice(half), chains: chains.splice(half) })
-    this.#fences.splice(chunkIndex, 0, keys[half - 1])
+  #chunk(index: number): KeyList<Chain> {
+    return index === 0 ? this.#firstChunk : this.#fences.items[index - 1].chunk
   }
 }

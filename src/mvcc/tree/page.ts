@@ -74,12 +74,26 @@ export function compareKey(page: Buffer, entry: number, key: Bytes, skip: number
 
 /** The last slot at or before (`key`, `ts`), or -1. `firstKey` is the page's first. */
 export function floorSlot(page: Buffer, firstKey: Bytes, key: Bytes, ts: number): number {
-  const count = entryCount(page)
   const prefixLength = uint32(page, 4)
   for (let i = 0; i < prefixLength; i++) {
     if (i === key.length || key.charCodeAt(i) < firstKey.charCodeAt(i)) return -1
-    if (key.charCodeAt(i) > firstKey.charCodeAt(i)) return count - 1
+    if (key.charCodeAt(i) > firstKey.charCodeAt(i)) return entryCount(page) - 1
   }
+  return searchPastPrefix(page, key, ts)
+}
+
+/** The page's newest version of `key` at or before `ts`. */
+export function findInPage(page: Buffer, key: Bytes, ts: number): Version | undefined {
+  // A key without the page's prefix lands anywhere, and then fails the comparison.
+  const slot = searchPastPrefix(page, key, ts)
+  return slot >= 0 && compareKey(page, entryAt(page, slot), key, 0) === 0
+    ? versionAt(page, slot, key)
+    : undefined
+}
+
+function searchPastPrefix(page: Buffer, key: Bytes, ts: number): number {
+  const count = entryCount(page)
+  const prefixLength = uint32(page, 4)
   let head = 0
   for (let i = prefixLength; i < prefixLength + 4; i++) {
     head = head * 256 + (i < key.length ? key.charCodeAt(i) : 0)

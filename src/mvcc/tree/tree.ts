@@ -1,27 +1,24 @@
 import type { Bytes } from '../../bytes.js'
+import { KeyList } from '../key-list.js'
+import { firstIndex } from '../search.js'
 import type { Version } from '../version.js'
-import { compareKey, entryAt, floorSlot, versionAt } from './page.js'
+import { findInPage } from './page.js'
 import type { AnyRef, DataRef, IndexRef, PageSource } from './page-ref.js'
+
+/** Made at a list's first search, and gone when the list is evicted. */
+const searchable = new WeakMap<readonly AnyRef[], KeyList<AnyRef>>()
 
 /** The last page that starts at or before (`key`, `ts`), or -1. */
 export function floorRef(refs: readonly AnyRef[], key: Bytes, ts: number): number {
-  let low = 0
-  let high = refs.length
-  while (low < high) {
-    const middle = (low + high) >>> 1
-    if (key < refs[middle].key) high = middle
-    else low = middle + 1
+  let list = searchable.get(refs)
+  if (list === undefined) {
+    list = new KeyList(refs)
+    searchable.set(refs, list)
   }
-  if (low === 0 || refs[low - 1].ts <= ts || refs[low - 1].key !== key) return low - 1
+  const last = list.countThrough(key) - 1
+  if (last < 0 || refs[last].ts <= ts || refs[last].key !== key) return last
   // The key's chain starts this page with a later version, and may span many pages before it.
-  high = low - 1
-  low = 0
-  while (low < high) {
-    const middle = (low + high) >>> 1
-    if (refs[middle].ts > ts && refs[middle].key === key) high = middle
-    else low = middle + 1
-  }
-  return low - 1
+  return firstIndex(last, (index) => refs[index].ts > ts && refs[index].key === key) - 1
 }
 
 /** Checkpointed versions: an immutable list of index pages, each naming data pages. */
@@ -53,9 +50,6 @@ export class Tree {
     const indexAt = floorRef(this.indexes, key, snapshotTs)
     if (indexAt < 0) return undefined
     const children = this.children(this.indexes[indexAt])
-    const ref = children[floorRef(children, key, snapshotTs)]
-    const page = this.page(ref)
-    const slot = floorSlot(page, ref.key, key, snapshotTs)
-    return compareKey(page, entryAt(page, slot), key, 0) === 0 ? versionAt(page, slot, key) : undefined
+    return findInPage(this.page(children[floorRef(children, key, snapshotTs)]), key, snapshotTs)
   }
 }
