@@ -59,7 +59,8 @@ export class Attempt {
   /** Validation and `eager` see commits newer than the snapshot, so a refusal waits for those too. */
   refusalDurable(): Promise<unknown> | undefined {
     const { pending } = this.engine
-    return pending.failure === undefined ? pending.outcomeOf(pending.orderedTs) : this.snapshotDurable()
+    const sawPending = pending.failure === undefined && !this.transaction.mode.readOnly
+    return sawPending ? pending.outcomeOf(pending.orderedTs) : this.snapshotDurable()
   }
 
   /** A rollback may have undone every write to a keyspace. */

@@ -1,16 +1,17 @@
 import type { Bytes } from '../bytes.js'
 import { isThenable } from '../mvcc/check-guard.js'
 import { contains } from '../mvcc/key-range.js'
-import type { KeyConflict, RawConflict } from '../mvcc/validation.js'
+import { footprint, type KeyConflict, type RawConflict } from '../mvcc/validation.js'
 import type { Attempt } from './attempt.js'
 import { TransactionHandle } from './transaction.js'
 import type { Turn, Turns } from './turns.js'
+import { unlessAborted } from './unless-aborted.js'
 
 const MIN_LEASE_MS = 50
 const MAX_LEASE_MS = 3_600_000
 /** A turn lasts this many times as long as the attempt that lost. */
 const LEASE_FACTOR = 4
-/** Only once: a callback that waits for its own rival would otherwise sit out a lease in every attempt. */
+/** Doubles after each claim, because a callback that waits for its own rival sits out a lease every time. */
 const LOSSES_BEFORE_CLAIM = 3
 
 export interface Run<K, V> {
@@ -30,10 +31,14 @@ export async function runTransaction<K, V>({
   turns,
 }: Run<K, V>): Promise<unknown> {
   let turn: Turn | undefined
+  let claimAtLosses = LOSSES_BEFORE_CLAIM
   try {
     for (let losses = 0; ; losses++) {
       signal?.throwIfAborted()
       const attempt = begin()
+      const { transaction } = attempt
+      // With `asOf`, every attempt would read the same snapshot.
+      const mayRetry = losses < retries && transaction.mode.asOf === undefined
       let startedAt: number | undefined
       let result: unknown
       let verdict: RawConflict[] | Promise<unknown> | undefined
@@ -42,22 +47,26 @@ export async function runTransaction<K, V>({
         // A callback that does not await is committed in the same step, so nothing can come between.
         if (isThenable(result)) {
           startedAt = performance.now()
-          result = await unlessAborted(result, signal)
+          result = await (signal === undefined ? result : resultUnlessAborted(result, attempt, signal))
         }
-        const claim = turns.yieldToClaim(attempt.transaction.writes.entries, turn)
+        // Giving way means losing, which a last attempt cannot afford.
+        const claim = mayRetry ? turns.yieldToClaim(transaction.writes.entries, turn) : undefined
         if (claim !== undefined) await unlessAborted(claim, signal)
         verdict = conclude(attempt, signal)
       } catch (error) {
-        attempt.transaction.end('aborted')
+        transaction.end('aborted')
         // Only this attempt's own conflict is retried, not one that the callback passed on from elsewhere.
         const isOwnConflict = attempt.conflicts !== undefined && error === attempt.conflictError
         verdict = isOwnConflict ? attempt.conflicts : rejectAfter(attempt.snapshotDurable(), error)
       }
 
-      if (Array.isArray(verdict) && verdict[0].type !== 'constraint' && losses < retries) {
+      if (Array.isArray(verdict) && verdict[0].type !== 'constraint' && mayRetry) {
         turn = turns.rejoin(turn, contendedKey(attempt, verdict[0]), leaseAfter(startedAt))
         await unlessAborted(turn.granted, signal)
-        if (losses + 1 === LOSSES_BEFORE_CLAIM) turns.claim(turn)
+        if (losses + 1 === claimAtLosses) {
+          turns.claim(turn, footprint(transaction.writes.entries, transaction.reads))
+          claimAtLosses *= 2
+        }
         continue
       }
       if (turn !== undefined) turns.leave(turn)
@@ -69,6 +78,19 @@ export async function runTransaction<K, V>({
   } finally {
     if (turn !== undefined) turns.leave(turn)
   }
+}
+
+/** Once the callback has itself committed, the signal is too late and must not hide that. */
+function resultUnlessAborted(
+  result: PromiseLike<unknown>,
+  attempt: Attempt,
+  signal: AbortSignal,
+): PromiseLike<unknown> {
+  const promise = Promise.resolve(result)
+  return unlessAborted(promise, signal).then(undefined, (error) => {
+    if (attempt.transaction.commitTs === undefined) throw error
+    return promise
+  })
 }
 
 /** After the callback has returned: the conflicts, or what the result must wait for. */
@@ -101,19 +123,4 @@ function leaseAfter(startedAt: number | undefined): number {
   // In coarse steps, because Node keeps a list of timers for each distinct delay.
   const leaseMs = MIN_LEASE_MS * Math.max(1, Math.ceil((LEASE_FACTOR * attemptMs) / MIN_LEASE_MS))
   return Math.min(leaseMs, MAX_LEASE_MS)
-}
-
-function unlessAborted<Value>(
-  promise: PromiseLike<Value>,
-  signal: AbortSignal | undefined,
-): PromiseLike<Value> {
-  if (signal === undefined) return promise
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason)
-    if (signal.aborted) abort()
-    signal.addEventListener('abort', abort)
-    Promise.resolve(promise)
-      .then(resolve, reject)
-      .then(() => signal.removeEventListener('abort', abort))
-  })
 }

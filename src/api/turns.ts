@@ -15,8 +15,6 @@ export class Turn {
   next: Turn | undefined
   isOver = false
   timer: NodeJS.Timeout | undefined
-  /** While it is claimed: those who let the holder commit first. */
-  yielding: (() => void)[] | undefined
 
   constructor(key: Bytes, leaseMs: number) {
     this.key = key
@@ -27,6 +25,12 @@ export class Turn {
   }
 }
 
+interface Claim {
+  readonly covers: (key: Bytes) => boolean
+  /** Those who let the holder commit first. */
+  readonly yielding: (() => void)[]
+}
+
 interface Line {
   holder: Turn
   last: Turn
@@ -34,7 +38,8 @@ interface Line {
 
 export class Turns {
   readonly #lines = new Map<Bytes, Line>()
-  readonly #claimed = new Set<Turn>()
+  /** Oldest first. */
+  readonly #claims = new Map<Turn, Claim>()
 
   /** Queues on `key`. A holder that has lost on the same key again stays in front. */
   rejoin(previous: Turn | undefined, key: Bytes, leaseMs: number): Turn {
@@ -58,7 +63,8 @@ export class Turns {
     if (turn.isOver) return
     turn.isOver = true
     clearTimeout(turn.timer)
-    if (this.#claimed.delete(turn)) for (const resume of turn.yielding ?? []) resume()
+    for (const resume of this.#claims.get(turn)?.yielding ?? []) resume()
+    this.#claims.delete(turn)
     const line = this.#lines.get(turn.key)
     if (line?.holder !== turn) return
     let next = turn.next
@@ -70,18 +76,20 @@ export class Turns {
     }
   }
 
-  /** For a holder that keeps losing to newcomers: they wait to commit on its key until the turn ends. */
-  claim(turn: Turn): void {
-    if (turn.isOver) return
-    turn.yielding = []
-    this.#claimed.add(turn)
+  /** For a holder that keeps losing to newcomers: they wait to write what it `covers` until the turn ends. */
+  claim(turn: Turn, covers: (key: Bytes) => boolean): void {
+    if (!turn.isOver) this.#claims.set(turn, { covers, yielding: [] })
   }
 
   /** Resolves when a claim on one of `writes` has ended. `undefined` if there is none to respect. */
   yieldToClaim(writes: ReadonlyMap<Bytes, unknown>, own: Turn | undefined): Promise<void> | undefined {
-    if (this.#claimed.size === 0 || (own !== undefined && this.#claimed.has(own))) return undefined
-    for (const turn of this.#claimed) {
-      if (writes.has(turn.key)) return new Promise((resolve) => turn.yielding?.push(resolve))
+    if (this.#claims.size === 0) return undefined
+    for (const [turn, { covers, yielding }] of this.#claims) {
+      // A claimant gives way to older claims only, so no two wait for each other.
+      if (turn === own) break
+      for (const key of writes.keys()) {
+        if (key === turn.key || covers(key)) return new Promise((resolve) => yielding.push(resolve))
+      }
     }
     return undefined
   }

@@ -7,7 +7,7 @@ export type CheckResult =
 export class CheckGuard {
   #depth = 0
   /** Kept, so that a check cannot pass by catching it. */
-  #violation: MvccError | undefined
+  #violation: Error | undefined
 
   run(check: () => unknown): CheckResult {
     let result: CheckResult
@@ -41,7 +41,12 @@ export class CheckGuard {
 
   /** For an error of the store that a running check might swallow. */
   report(error: unknown): void {
-    if (this.#depth > 0 && isStorageError(error)) this.#violation ??= error
+    if (isStorageError(error)) this.failCheck(error)
+  }
+
+  /** Makes the running check, if there is one, end in `error` whatever it catches. */
+  failCheck(error: Error): void {
+    if (this.#depth > 0) this.#violation ??= error
   }
 }
 

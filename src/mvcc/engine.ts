@@ -112,6 +112,8 @@ export class Engine implements TransactionHost {
         return undefined
       }
       this.#assertRoomFor(writes.entries.size, writes.bytes)
+      // From here on, a stale read by a predicate is one more conflict for the list.
+      transaction.onStaleRead = undefined
       const isAlone = this.pending.orderedTs <= snapshotTs
       let conflicts = isAlone ? [] : findConflicts(this.store, snapshotTs, writes.entries.keys(), reads)
       if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes)]

@@ -14,7 +14,7 @@ function show(key: Bytes): string {
 /** What is wrong with the engine's state, in words. It reads every version. */
 export function findViolations(engine: Engine): string[] {
   const found: string[] = []
-  for (const check of [timestampViolations, chainViolations, commitViolations]) {
+  for (const check of [timestampViolations, memtableViolations, chainViolations, commitViolations]) {
     for (const violation of check(engine)) if (found.push(violation) === MAX_VIOLATIONS) return found
   }
   return found
@@ -37,6 +37,19 @@ function* timestampViolations({ collector, pending, oracle, snapshots }: Engine)
   for (const { ts } of snapshots.pins) {
     if (ts !== HOLD_COLLECTION && ts < horizon) {
       yield `the collection horizon (${horizon}) is past an open snapshot (${ts})`
+    }
+  }
+}
+
+/** A memtable's cursor goes by timestamp, so it passes over a version that is out of order. Counting finds it. */
+function* memtableViolations({ store }: Engine): Generator<string> {
+  for (const memtable of [store.frozen, store.active]) {
+    if (memtable === undefined) continue
+    const versions = memtable.versions(ALL_KEYS)
+    let ascending = 0
+    while (versions.next() !== undefined) ascending++
+    if (ascending !== memtable.versionCount) {
+      yield `a memtable took ${memtable.versionCount} versions, but its chains ascend through ${ascending}`
     }
   }
 }

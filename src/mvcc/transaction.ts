@@ -32,24 +32,24 @@ export interface TransactionHost {
 
 /** The reads and writes of one transaction. The engine begins and commits it. */
 export class Transaction implements View {
+  readonly mode: TransactionMode
   readonly startTs: number
   readonly snapshotTs: number
   /** The newest commit in the snapshot, if that was still pending. The outcome waits for it. */
   readonly seenTs: number
   readonly writes = new WriteSet()
   readonly reads: ReadSet | undefined
-  /** Set when the transaction commits its writes or, having none, ends well. */
+  /** Set when the transaction's writes are ordered. */
   commitTs: number | undefined
-  /** Makes the error for a read that `eager` refuses. */
+  /** Set under `eager`: makes the error for a read of something overwritten. */
   onStaleRead: ((conflict: KeyConflict) => Error) | undefined
   readonly #host: TransactionHost
-  readonly #mode: TransactionMode
   readonly #pin: Pin
   #ended: 'committed' | 'aborted' | 'timed out' | undefined
 
   constructor(host: TransactionHost, mode: TransactionMode, startTs: number, snapshotTs: number) {
     this.#host = host
-    this.#mode = mode
+    this.mode = mode
     this.startTs = startTs
     this.snapshotTs = snapshotTs
     this.seenTs = mode.readOnly || host.pending.failure ? 0 : host.pending.orderedTs
@@ -70,7 +70,7 @@ export class Transaction implements View {
     this.assertActive()
     const own = this.writes.find(key)
     if (own !== undefined) return own
-    if (this.#mode.eager) this.#refuseIfStale(key)
+    if (this.onStaleRead) this.#refuseIfStale(key, this.onStaleRead)
     const version = this.#host.store.find(key, this.snapshotTs)
     this.reads?.addKey(key, version === undefined ? 0 : version.ts)
     return version
@@ -89,7 +89,7 @@ export class Transaction implements View {
   assertWritable(): void {
     this.#host.guard.assertOutsideCheck()
     this.assertActive()
-    if (this.#mode.readOnly) {
+    if (this.mode.readOnly) {
       throw new MvccError(
         'MVCC_READ_ONLY',
         'This transaction is read-only. Begin one without readOnly or asOf.',
@@ -138,7 +138,7 @@ export class Transaction implements View {
     }
     read.lastKey = version.key
     if (version.ts === UNCOMMITTED) return version
-    if (this.#mode.eager && readsValues) this.#refuseIfStale(version.key)
+    if (this.onStaleRead && readsValues) this.#refuseIfStale(version.key, this.onStaleRead)
     if (this.reads === undefined) return version
     filter?.matched.add(version.key)
     if (readsValues) this.reads.addKey(version.key, version.ts)
@@ -146,15 +146,19 @@ export class Transaction implements View {
     return version
   }
 
-  #refuseIfStale(key: Bytes): void {
-    const { store, pending } = this.#host
-    const conflictingTs = store.overwrittenAt(key, this.snapshotTs)
+  #refuseIfStale(key: Bytes, errorFor: (conflict: KeyConflict) => Error): void {
+    const { store, pending, guard } = this.#host
+    let conflictingTs = store.overwrittenAt(key, this.snapshotTs)
     if (conflictingTs === undefined) return
     // A reader of durable commits must not learn of a pending one, and nobody of a lost one.
-    const knowsPending = !this.#mode.readOnly && pending.failure === undefined
-    if (!knowsPending && (store.find(key, pending.acknowledgedTs)?.ts ?? 0) <= this.snapshotTs) return
+    if (this.mode.readOnly || pending.failure !== undefined) {
+      conflictingTs = store.find(key, pending.acknowledgedTs)?.ts ?? 0
+      if (conflictingTs <= this.snapshotTs) return
+    }
     this.end('aborted')
-    throw this.onStaleRead?.({ type: 'read-write', key, conflictingTs })
+    const error = errorFor({ type: 'read-write', key, conflictingTs })
+    guard.failCheck(error)
+    throw error
   }
 }
 

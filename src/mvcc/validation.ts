@@ -40,6 +40,19 @@ export function findConflicts(
   return phantoms.length + readWrite.length === 0 ? writeWrite : [...writeWrite, ...phantoms, ...readWrite]
 }
 
+/** A test for the keys on which a commit could have conflicted with these writes and reads. */
+export function footprint(
+  writes: ReadonlyMap<Bytes, unknown>,
+  reads: ReadSet | undefined,
+): (key: Bytes) => boolean {
+  const inScan = membership(reads?.ranges.flatMap(({ scanned }) => scanned ?? []) ?? [])
+  return (key) => writes.has(key) || reads?.keys.has(key) || inScan(key)
+}
+
+function byKey(a: KeyConflict, b: KeyConflict): number {
+  return a.key < b.key ? -1 : 1
+}
+
 function overwritten(
   store: VersionStore,
   snapshotTs: number,
@@ -51,10 +64,21 @@ function overwritten(
     const conflictingTs = store.overwrittenAt(key, snapshotTs)
     if (conflictingTs !== undefined) conflicts.push({ type, key, conflictingTs })
   }
-  return conflicts.length > 1 ? conflicts.sort((a, b) => (a.key < b.key ? -1 : 1)) : conflicts
+  return conflicts.length > 1 ? conflicts.sort(byKey) : conflicts
 }
 
 function findPhantoms(store: VersionStore, snapshotTs: number, reads: readonly RangeRead[]): KeyConflict[] {
+  const phantoms = new Map<Bytes, KeyConflict>()
+  // A predicate may scan through the transaction, and what it scans now must hold as well.
+  for (let checked = 0; checked < reads.length; ) {
+    const unchecked = reads.slice(checked)
+    checked += unchecked.length
+    for (const phantom of phantomsIn(store, snapshotTs, unchecked)) phantoms.set(phantom.key, phantom)
+  }
+  return [...phantoms.values()].sort(byKey)
+}
+
+function phantomsIn(store: VersionStore, snapshotTs: number, reads: readonly RangeRead[]): KeyConflict[] {
   const plain: KeyRange[] = []
   const filtered: { scanned: KeyRange; filter: NonNullable<RangeRead['filter']> }[] = []
   for (const { scanned, filter } of reads) {
@@ -71,7 +95,7 @@ function findPhantoms(store: VersionStore, snapshotTs: number, reads: readonly R
   }
 
   const phantoms: KeyConflict[] = []
-  for (const key of [...written].sort()) {
+  for (const key of written) {
     const before = store.find(key, snapshotTs)?.value
     const now = store.find(key, Infinity) as Version
     const enteredOrLeft = inPlainScan(key) && (before === undefined) !== now.isTombstone
