@@ -1,0 +1,101 @@
+/** Each rule of validation, broken in turn: first those that let an anomaly in, then those that abort for nothing. */
+import type { Mutant, MutantList } from './mutant.js'
+
+const HISTORIES = ['test/isolation/histories']
+const CHECKS = ['test/isolation/checks']
+const PENDING = ['test/isolation/pending']
+
+function mutantsOf(
+  file: string,
+  rows: [name: string, find: string, replace: string, tests?: string[]][],
+): Mutant[] {
+  return rows.map(([name, find, replace, tests]) => ({ name, file, find, replace, tests }))
+}
+
+/** What the random histories can reach is left to them, so that this also tests their checker. */
+export const list: MutantList = {
+  tests: HISTORIES,
+  mutants: [
+    ...mutantsOf('src/mvcc/validation.ts', [
+      ['written keys are not checked', "writtenKeys, 'write-write'", "[], 'write-write'"],
+      ['read keys are not checked', "reads.keys.keys(), 'read-write'", "[], 'read-write'"],
+      [
+        'a key may enter a range',
+        '(before === undefined) !== now.isTombstone',
+        'before !== undefined && now.isTombstone',
+      ],
+      [
+        'a key may leave a range',
+        '(before === undefined) !== now.isTombstone',
+        'before === undefined && !now.isTombstone',
+      ],
+      ['an entry may start to match', '(!now.isTombstone && filter.predicate(now))', 'false'],
+      ['a change to a match is no phantom', 'filter.matched.has(key) ||', '', ['test/isolation/validation']],
+      ['only one newer commit is examined', 'commit = store.commitAfter(commit.ts)', 'commit = undefined'],
+      ['a range hides the one around it', ' && isBelow(furthest, high)', ''],
+      [
+        'scans made during validation are not checked',
+        'checked += unchecked.length',
+        'checked = Infinity',
+        ['test/isolation/validation'],
+      ],
+      ['needless: a new value is a phantom', ' && (before === undefined) !== now.isTombstone', ''],
+      ['needless: a predicate is ignored', '(!now.isTombstone && filter.predicate(now))', 'true'],
+    ]),
+    ...mutantsOf('src/mvcc/read-set.ts', [
+      ['a scan ends at its last key', 'if (this.reachedEnd) return this.range', ''],
+      ['a reverse scan counts as forward', 'this.lastKey, this.#reverse)', 'this.lastKey, false)'],
+      ['needless: a short scan covers its range', 'if (this.reachedEnd) return', 'return'],
+    ]),
+    ...mutantsOf('src/mvcc/transaction.ts', [
+      ['absent keys are not tracked', 'this.reads?.addKey(key,', 'if (version) this.reads?.addKey(key,'],
+      [
+        'scanned values are not tracked',
+        'if (readsValues) this.reads.addKey',
+        'if (false) this.reads.addKey',
+      ],
+      [
+        'eager reads are not checked',
+        'if (this.onStaleRead) this',
+        'if (false) this',
+        ['test/isolation/transaction'],
+      ],
+      ['outcomes do not wait for what they saw', '? 0 : host.pending.orderedTs', '? 0 : 0', PENDING],
+    ]),
+    ...mutantsOf('src/mvcc/version-store.ts', [
+      ['checkpointed versions are not checked', 'this.trees.lastCommitTs > snapshotTs', 'false'],
+      [
+        'the commit index is not read',
+        'indexed ?? this.#recentCommitAfter(ts)\n  }\n\n  /** `commitAfter`',
+        'this.#recentCommitAfter(ts)\n  }\n\n  /** `commitAfter`',
+      ],
+    ]),
+    ...mutantsOf('src/mvcc/engine.ts', [
+      [
+        'pending commits are not checked',
+        'this.pending.orderedTs <= snapshotTs',
+        'this.pending.acknowledgedTs <= snapshotTs',
+      ],
+      ['transactions skip constraints', '...this.#violatedBy(writes)]', ']', CHECKS],
+      [
+        'blind writes skip constraints',
+        'const conflicts = this.#violatedBy(writes)',
+        'const conflicts = []',
+        CHECKS,
+      ],
+    ]),
+    ...mutantsOf('src/mvcc/constraints.ts', [
+      [
+        'a constraint that throws passes',
+        '!result.threw && (result.value ||',
+        'result.threw || (result.value ||',
+        CHECKS,
+      ],
+      ['needless: a constraint ignores its range', 'contains(range, key)', 'true', CHECKS],
+    ]),
+    ...mutantsOf('src/mvcc/check-guard.ts', [
+      ['a promise passes a check', 'if (promised !== undefined) {', 'if (false) {', CHECKS],
+      ['a check may swallow a violation', 'if (violation !== undefined) throw violation', '', CHECKS],
+    ]),
+  ],
+}
