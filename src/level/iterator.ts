@@ -13,13 +13,13 @@ type Pair = [key: Uint8Array, value: Uint8Array | undefined]
 export interface IteratorSource {
   /** Never changes, so that a seek finds the same data. */
   readonly reader: ByteReader
-  readonly pacer: Pacer
   release(): void
 }
 
 /** Serves `iterator()`, and through abstract-level's wrappers `keys()` and `values()`. */
 export class EntryIterator extends AbstractIterator<object, Encoded, Encoded> {
-  readonly #source: IteratorSource
+  readonly #source: IteratorSource | undefined
+  readonly #pacer: Pacer
   readonly #range: ByteRange
   readonly #readsValues: boolean
   readonly #highWaterMarkBytes: number
@@ -27,16 +27,23 @@ export class EntryIterator extends AbstractIterator<object, Encoded, Encoded> {
   #remaining: ByteRange
   /** Started by the first read after a seek, which is where Level reports errors. */
   #scan: Iterator<Uint8Array | Entry<Uint8Array, Uint8Array>> | undefined
+  /** Final: a scan that threw is over, and reading on would pass for the end of the data. */
   #failure: unknown
 
-  constructor(level: object, source: IteratorSource, options: ScanOptions) {
+  constructor(level: object, pacer: Pacer, acquire: () => IteratorSource, options: ScanOptions) {
     super(level, options as object)
-    this.#source = source
+    this.#pacer = pacer
     this.#range = rangeOf(options)
     this.#remaining = this.#range
     this.#readsValues = options.values
     this.#highWaterMarkBytes = options.highWaterMarkBytes ?? HIGH_WATER_MARK_BYTES
     this.#signal = options.signal
+    try {
+      this.#source = acquire()
+    } catch (error) {
+      // A throw would leave abstract-level's wrapper half made, and the database unable to close.
+      this.#failure = error
+    }
   }
 
   protected async _next(): Promise<Pair | undefined> {
@@ -58,27 +65,24 @@ export class EntryIterator extends AbstractIterator<object, Encoded, Encoded> {
   protected _seek(target: Encoded): void {
     this.#scan?.return?.()
     this.#scan = undefined
-    this.#failure = undefined
     this.#remaining = rangeFrom(this.#range, copyOf(target))
   }
 
   protected async _close(): Promise<void> {
     this.#scan?.return?.()
-    this.#source.release()
+    this.#source?.release()
   }
 
   async #pace(): Promise<void> {
-    const { pacer } = this.#source
     // Awaited either way: a signal that is aborted right after the call must still stop it.
-    await (pacer.isDue ? pacer.pause() : undefined)
+    await (this.#pacer.isDue ? this.#pacer.pause() : undefined)
     if (this.#signal?.aborted) throw aborted(this.#signal.reason)
   }
 
   #read(): Pair | undefined {
+    if (this.#source === undefined || this.#failure !== undefined) rethrowForLevel(this.#failure)
     const { reader } = this.#source
     try {
-      // A scan that threw is over, and reading on would pass for the end of the data.
-      if (this.#failure !== undefined) throw this.#failure
       this.#scan ??= this.#readsValues ? reader.scan(this.#remaining) : reader.keys(this.#remaining)
       const { done, value: item } = this.#scan.next()
       if (done) return undefined

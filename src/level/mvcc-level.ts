@@ -9,7 +9,7 @@ import { AbstractLevel, type AbstractSnapshot } from 'abstract-level'
 import type { Level } from 'level'
 import { Pacer } from '../storage/pacer.js'
 import { notOpen, rethrowForLevel } from './errors.js'
-import { EntryIterator } from './iterator.js'
+import { EntryIterator, type IteratorSource } from './iterator.js'
 import { type OpenLocation, openLocation } from './open-location.js'
 import { bytesOf, rangeOf } from './range.js'
 import { freeze, Snapshot } from './snapshot.js'
@@ -42,7 +42,7 @@ const MANIFEST = {
 /** Reads need no I/O, so a loop that awaits them would otherwise never let a timer or a write finish. */
 const READ_SLICE_MS = 2
 
-/** Typed as `Level`, so that code which names that type, or passes `sync` or `fillCache`, still compiles. */
+/** Typed as `Level`, so that code which passes its options, such as `sync` or `fillCache`, still compiles. */
 const LevelBase = AbstractLevel as unknown as new <K, V>(manifest: object, options?: object) => Level<K, V>
 
 export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<KDefault, VDefault> {
@@ -144,12 +144,7 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
   }
 
   protected _iterator(options: ScanOptions): object {
-    const pacer = this.#pacer
-    const snapshot = this.#snapshotIn(options)
-    if (snapshot !== undefined)
-      return new EntryIterator(this, { reader: snapshot, pacer, release() {} }, options)
-    const reader = freeze(this.store)
-    return new EntryIterator(this, { reader, pacer, release: () => reader.abort() }, options)
+    return new EntryIterator(this, this.#pacer, () => this.#sourceFor(options), options)
   }
 
   protected _snapshot(options: object): AbstractSnapshot {
@@ -163,6 +158,13 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
 
   #snapshotIn({ snapshot }: ReadOptions): ByteReader | undefined {
     return snapshot === undefined || snapshot === null ? undefined : Snapshot.readerOf(snapshot, this)
+  }
+
+  #sourceFor(options: ReadOptions): IteratorSource {
+    const snapshot = this.#snapshotIn(options)
+    if (snapshot !== undefined) return { reader: snapshot, release() {} }
+    const reader = freeze(this.store)
+    return { reader, release: () => reader.abort() }
   }
 
   #read<Result>(options: ReadOptions, read: (reader: ByteReader) => Result): Result {
