@@ -43,10 +43,10 @@ test.each([
     'a memtable took 5 versions, but its chains ascend through 4',
     ({ store }) => store.active.add('b', 2, ''),
   ],
-  ['key 0x30 is out of order', ({ store }) => Object.assign(store.active.chain('b'), { key: '0' })],
+  ['key 0x61 is out of order', walkKeysBackwards],
   [
-    'a read of key 0x63 misses its version at 2',
-    ({ store }) => Object.assign(store.active.chain('b'), { key: 'c' }),
+    'a read of key 0x62 misses its version at 2',
+    ({ store }) => Object.assign(store, { find: () => undefined }),
   ],
   [
     'key 0x61 has lost its version at 1, which a snapshot may still read',
@@ -58,6 +58,14 @@ test.each([
   damage(engine)
   expect(db.checkInvariants()).toContain(violation)
 })
+
+function walkKeysBackwards({ store }) {
+  const backwards = [store.find('b', 2), store.find('a', 1)]
+  store.active.versions = () => {
+    const left = [...backwards]
+    return { next: () => left.shift() }
+  }
+}
 
 function duplicateAcrossLayers({ store }) {
   store.freeze()

@@ -112,15 +112,22 @@ describe.each(PLACES)('no deadlock %s', (place) => {
 
   test('when the holder of a turn waits for a transaction behind it', async () => {
     const db = await storeWith({}, {}, place)
-    const rivals = []
-    const holder = incrementing('n', (turn) => (turn === 0 ? db.put('n', 0) : Promise.all(rivals)))
-    const outer = db.transaction(holder)
-    rivals.push(db.transaction(incrementing('n', () => (holder.attempts > 1 ? undefined : waitForRetry()))))
-    async function waitForRetry() {
+    const holder = incrementing('n', (turn) => (turn === 0 ? db.put('n', 0) : behind))
+    const rival = incrementing('n', async () => {
       while (holder.attempts < 2) await tick()
-    }
-    await outer
-    expect(db.get('n')).toBe(2)
+    })
+    const behind = db.transaction(rival)
+    await db.transaction(holder)
+    expect([db.get('n'), rival.attempts, holder.attempts]).toEqual([2, 2, 3])
+  })
+
+  test("when rivals on two keys each open a transaction on the other's", async () => {
+    const db = await storeWith({}, {}, place)
+    const crossing = (i) =>
+      incrementing('ab'[i % 2], () => db.transaction(incrementing('ba'[i % 2], () => tick())))
+    await Promise.all(times(10, (i) => db.transaction(crossing(i))))
+    const { a, b } = rowsOf(db.scan())
+    expect(Math.min(a, b)).toBeGreaterThanOrEqual(10)
   })
 
   test('when a callback always defeats itself', async () => {
