@@ -18,17 +18,18 @@ test('random ranges, seeks and clears give what level gives', async () => {
     limit: fc.integer({ min: -1, max: 9 }),
   }
   const range = fc.record(bounds, { requiredKeys: [] })
-  // Level's own clear can miss the empty key.
+  // Level's own clear can miss the empty key, and its seek out of range aborts the process if it has no keys.
   const stored = fc.array(
     key.filter((key) => key !== ''),
-    { maxLength: 12 },
+    { minLength: 1, maxLength: 12 },
   )
   const steps = fc.array(fc.option(key, { freq: 2 }), { maxLength: 5 })
 
   const play = async (db, keys, read, seeks, cleared) => {
     await db.clear()
     await db.batch(keys.map((key) => ({ type: 'put', key, value: key })))
-    const iterator = db.iterator({ ...read })
+    // After a seek, Level counts what it had read ahead against the limit.
+    const iterator = db.iterator(seeks.some((target) => target !== null) ? { ...read, limit: -1 } : read)
     await db.clear({ ...cleared })
     const seen = []
     for (const target of seeks) {
