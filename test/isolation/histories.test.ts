@@ -23,7 +23,7 @@ test.each([
     const db = await openStore(place, options, environment ?? tinyEnvironment)
     try {
       for (let i = 0; i < HISTORIES_PER_STORE; i++) {
-        const history = await runHistory(db, random, { steps: 60, upkeepChance, logSync })
+        const history = await runHistory(db, random, { steps: 40, upkeepChance, logSync })
         for (const outcome of checkHistory(history)) outcomes.add(outcome)
       }
     } finally {

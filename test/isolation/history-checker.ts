@@ -55,7 +55,7 @@ function replay(before, operations) {
   return { state, written, keysRead, results, seen }
 }
 
-/** Throws at the first fault. Gives the outcome of each transaction, for the test to see what it covered. */
+/** Throws at the first fault. Gives the outcomes and conflicts that occurred, for the test to see what it covered. */
 export function checkHistory({ initial, records, violations, final }) {
   assert.deepEqual(violations, [])
   // The state after each call to commit, and what that call wrote.
@@ -69,7 +69,7 @@ export function checkHistory({ initial, records, violations, final }) {
     }
   }
   assert.deepEqual(final, entriesIn(steps.at(-1).state, {}), 'the final state is not that of the replay')
-  return records.map(({ outcome }) => outcome.reason ?? 'committed')
+  return records.flatMap(({ outcome }) => outcome.conflicts?.map(({ type }) => type) ?? 'committed')
 }
 
 function checkRecord({ isolation, readOnly, beganAt, snapshotTs, operations, outcome }, steps) {
