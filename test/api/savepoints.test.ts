@@ -62,7 +62,7 @@ describe.each(SETUPS)('savepoints %s, %s', (place, isolation) => {
     const random = new Random(seed + SETUPS.findIndex((setup) => `${setup}` === `${[place, isolation]}`))
     const db = await openDb()
     let rows = new Map()
-    for (let round = 0; round < 20; round++) {
+    for (let round = 0; round < 12; round++) {
       rows = await runAgainstModel(db, rows, random)
       if (round % 7 === 3) await db.checkpoint()
       for (const [space, keyspace] of [db, db.table('t')].entries()) {

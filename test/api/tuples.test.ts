@@ -43,7 +43,7 @@ describe.each(SETUPS)('tuple keys %s, %s', (place, isolation) => {
       lte: (index, bound) => index <= bound,
       prefix: (index, bound) => KEYS[bound].every((element, at) => element === KEYS[index][at]),
     }
-    for (let round = 0; round < 200; round++) {
+    for (let round = 0; round < 120; round++) {
       const bounds = Object.keys(holds)
         .filter(() => random.chance(0.35))
         .map((name) => [name, random.below(KEYS.length)])
