@@ -1,4 +1,22 @@
-import { type Command, InvalidArgumentError } from 'commander'
+/** Options that several commands share. */
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { KeyEncoding, ValueEncoding } from '../../src/index.js'
+
+export const SOURCE_HELP = "a store's directory, a dump, or - for a dump on standard input"
+export const KEY_HELP = `text; for tuple keys JSON, as in '["user",42]'; for binary keys 0x and hex`
+
+export interface EncodingFlags {
+  keyEncoding?: KeyEncoding
+  valueEncoding?: ValueEncoding
+}
+
+export interface ReadFlags extends EncodingFlags {
+  table?: string
+  json?: boolean
+}
+
+export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'tuple']
+export const VALUE_ENCODINGS: readonly ValueEncoding[] = ['msgpack', 'json', 'utf8', 'binary']
 
 /** A parser for an option that takes a whole number. */
 export function wholeNumber(least = 0, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
@@ -7,6 +25,20 @@ export function wholeNumber(least = 0, most = Number.MAX_SAFE_INTEGER): (text: s
     if (value >= least && value <= most) return value
     throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
   }
+}
+
+export function addEncodingOptions(command: Command, verb = 'read'): Command {
+  return command
+    .addOption(new Option('--key-encoding <NAME>', `${verb} keys as this`).choices(KEY_ENCODINGS))
+    .addOption(new Option('--value-encoding <NAME>', `${verb} values as this`).choices(VALUE_ENCODINGS))
+}
+
+export function addReadOptions(command: Command): Command {
+  return addEncodingOptions(command.option('--table <NAME>', 'read this table'))
+}
+
+export function addAsOfOption(command: Command): Command {
+  return command.option('--as-of <TS>', 'read as of this commit timestamp', wholeNumber())
 }
 
 export function addExamples(command: Command, ...examples: string[]): void {

@@ -9,7 +9,22 @@ import { reportFailure } from './terminal/failure.js'
 import { handleInterruptions } from './terminal/interruption.js'
 import { printableLines } from './terminal/printable.js'
 
-const COMMANDS = ['workload']
+const COMMANDS = [
+  'inspect',
+  'get',
+  'scan',
+  'history',
+  'log',
+  'diff',
+  'verify',
+  'salvage',
+  'dump',
+  'load',
+  'export',
+  'import',
+  'gc',
+  'workload',
+]
 
 const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string }
 

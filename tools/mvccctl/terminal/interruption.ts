@@ -3,15 +3,17 @@ import { constants } from 'node:os'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 
+const controller = new AbortController()
 let status: number | undefined
-let undoable: AbortController | undefined
+let isDeferred = false
+
+export const interruption: AbortSignal = controller.signal
 
 export function handleInterruptions(): void {
   for (const signal of SIGNALS) {
     process.on(signal, () => {
-      const isFirst = status === undefined
       status = 128 + constants.signals[signal]
-      if (undoable !== undefined && isFirst) undoable.abort()
+      if (isDeferred && !interruption.aborted) controller.abort()
       else process.exit(status)
     })
   }
@@ -30,14 +32,7 @@ export function interruptedStatus(): number | undefined {
   return status
 }
 
-/** For work that undoes itself when it fails: the first signal aborts it, and only a second one exits. */
-export async function undoneIfInterrupted<Result>(
-  work: (signal: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  undoable = new AbortController()
-  try {
-    return await work(undoable.signal)
-  } finally {
-    undoable = undefined
-  }
+/** For work that undoes itself when it fails: from now on a signal aborts it, and only a second one exits. */
+export function deferInterruption(): void {
+  isDeferred = true
 }

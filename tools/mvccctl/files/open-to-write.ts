@@ -1,0 +1,21 @@
+import { MiB } from '../../../src/limits.js'
+import { assertNotLive, findStore } from '../../../src/recovery/offline.js'
+import { openOnDisk } from '../../../src/recovery/open.js'
+import { defaultEnvironment } from '../../../src/storage/environment.js'
+import type { Store } from '../../../src/storage/store.js'
+
+/** Opens an existing store as its owner. It keeps its stored `retain`. */
+export async function openToWrite(path: string): Promise<Store> {
+  const { directory } = await findStore(path)
+  assertNotLive(directory)
+  return openOnDisk(defaultEnvironment, directory, {
+    relaxed: false,
+    retain: undefined,
+    cacheBytes: 16 * MiB,
+    checkpointBytes: 64 * MiB,
+    preload: false,
+    createIfMissing: false,
+    lockTimeoutMs: 0,
+    maxTransactionMs: Infinity,
+  })
+}

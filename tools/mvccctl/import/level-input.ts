@@ -1,0 +1,76 @@
+import { accessSync, constants, existsSync, symlinkSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { Level } from 'level'
+import { toBytes } from '../../../src/bytes.js'
+import { codeOf, invalidArgument, ioError, MvccError } from '../../../src/errors.js'
+import { MiB } from '../../../src/limits.js'
+import { ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
+import { copyLevelDirectory } from '../../../src/recovery/offline.js'
+import type { ReadFlags } from '../arguments.js'
+import { Keyspace } from '../data/keyspace.js'
+import { shortened } from '../data/literal.js'
+import { RawBytes } from '../data/raw-bytes.js'
+import type { Input } from './input.js'
+import { type Pair, withinLimits } from './row-encoder.js'
+
+const BATCH_ROWS = 1024
+const READ_AHEAD = { highWaterMarkBytes: MiB, fillCache: false } as object
+
+/** The bytes are moved as they are. An encoding that the flags name is checked, and then remembered. */
+export function levelInput(path: string, flags: ReadFlags): Input {
+  if (!existsSync(join(path, 'CURRENT'))) {
+    throw invalidArgument(`${path} is not a LevelDB directory: it has no file named CURRENT.`)
+  }
+  const keyspace = new Keyspace(flags.table, flags)
+  return async function* () {
+    const copy = copyLevelDirectory(resolve(path))
+    shareLock(resolve(path), copy.directory)
+    const options = { keyEncoding: 'buffer', valueEncoding: 'buffer', createIfMissing: false }
+    const level = new Level<Buffer, Buffer>(copy.directory, options)
+    try {
+      await level.open()
+      const iterator = level.iterator(READ_AHEAD)
+      for (let entries = await iterator.nextv(BATCH_ROWS); entries.length > 0; ) {
+        yield entries.map(([key, value]) => checked(keyspace, keyspace.prefix + toBytes(key), toBytes(value)))
+        entries = await iterator.nextv(BATCH_ROWS)
+      }
+    } catch (error) {
+      throw diagnose(path, error)
+    } finally {
+      await level.close()
+      copy.remove()
+    }
+    const { table = ROOT_KEYSPACE, keyEncoding = 'binary', valueEncoding = 'binary' } = keyspace
+    return [{ keyspace: table, keyEncoding, valueEncoding }]
+  }
+}
+
+/** LevelDB then takes the original's lock, without writing to it, and so refuses a database that is in use. */
+function shareLock(source: string, copy: string): void {
+  try {
+    accessSync(join(source, 'LOCK'), constants.W_OK)
+    symlinkSync(join(source, 'LOCK'), join(copy, 'LOCK'))
+  } catch {
+    // In a read-only folder the lock cannot be taken, and the copy gets one of its own.
+  }
+}
+
+function checked(keyspace: Keyspace, key: string, value: string): Pair {
+  const { keyEncoding, valueEncoding } = keyspace
+  if (keyEncoding !== undefined && keyspace.decodeKey(key) instanceof RawBytes)
+    throw misfit('key', keyspace, key, keyEncoding)
+  if (valueEncoding !== undefined && keyspace.decodeValue(value) instanceof RawBytes)
+    throw misfit('value of', keyspace, key, valueEncoding)
+  return withinLimits({ key, value })
+}
+
+function misfit(part: string, keyspace: Keyspace, key: string, encoding: string): MvccError {
+  const keyText = shortened(keyspace.keyText(key), 100)
+  return invalidArgument(`The ${part} ${keyText} is not valid '${encoding}'. Name another encoding, or none.`)
+}
+
+function diagnose(path: string, error: unknown): MvccError {
+  const cause = codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? (error as Error).cause : error
+  if (codeOf(cause) !== 'LEVEL_LOCKED') return ioError(`read the LevelDB at ${path}`, cause)
+  return new MvccError('MVCC_LOCKED', `The LevelDB at ${path} is open in another process. Close it there.`)
+}

@@ -1,0 +1,123 @@
+import { tablePrefix } from '../../../src/api/keyspace-codec.js'
+import type { Bytes } from '../../../src/bytes.js'
+import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
+import { quote } from '../../../src/codec/failures.js'
+import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
+import { invalidArgument } from '../../../src/errors.js'
+import { MAX_KEY_BYTES, MAX_TABLES, MAX_VALUE_BYTES } from '../../../src/limits.js'
+import { type Encodings, ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
+import { KEY_ENCODINGS, type ReadFlags, VALUE_ENCODINGS } from '../arguments.js'
+import { chosen } from '../data/keyspaces.js'
+import { RawBytes } from '../data/raw-bytes.js'
+import { untag } from '../data/tagged-json.js'
+
+export interface Pair {
+  readonly key: Bytes
+  readonly value: Bytes
+}
+
+interface Target extends Encodings {
+  readonly prefix: Bytes
+}
+
+/** `commitTs` is what `scan --json` adds. An import has a timestamp of its own. */
+const PROPERTIES = ['key', 'value', 'table', 'keyEncoding', 'valueEncoding', 'commitTs']
+
+/** Turns parsed lines into stored bytes. The first line of a keyspace settles its encodings. */
+export class RowEncoder {
+  readonly #flags: ReadFlags
+  readonly #remembered: Map<string, Encodings>
+  readonly #targets = new Map<unknown, Target>()
+
+  /** `remembered` is from the store that the rows are merged into. */
+  constructor(flags: ReadFlags, remembered: readonly Encodings[]) {
+    this.#flags = flags
+    this.#remembered = new Map(remembered.map((each) => [each.keyspace, each]))
+  }
+
+  get encodings(): Encodings[] {
+    return [...this.#targets.values()].map(({ prefix: _, ...encodings }) => encodings)
+  }
+
+  /** `undefined` for a line that only states encodings. */
+  encode(record: Record<string, unknown>): Pair | undefined {
+    const unknown = Object.keys(record).find((name) => !PROPERTIES.includes(name))
+    if (unknown !== undefined) {
+      throw invalidArgument(`The property ${quote(unknown)} would be lost. A line is {"key":…,"value":…}.`)
+    }
+    const { prefix, keyEncoding, valueEncoding } = this.#targetOf(record)
+    const missing = ['key', 'value'].filter((name) => record[name] === undefined)
+    if (missing.length === 2 && record.keyEncoding !== undefined) return undefined
+    if (missing.length > 0) throw invalidArgument(`It has no "${missing[0]}".`)
+    return withinLimits({
+      key: prefix + bytesOf(record.key, keyEncoding, keyCodecs),
+      value: bytesOf(record.value, valueEncoding, valueCodecs),
+    })
+  }
+
+  #targetOf(record: Record<string, unknown>): Target {
+    const table = record.table ?? this.#flags.table
+    const keyEncoding = choice(record, 'keyEncoding', KEY_ENCODINGS)
+    const valueEncoding = choice(record, 'valueEncoding', VALUE_ENCODINGS)
+    const target = this.#targets.get(table) ?? this.#settle(table, record.key, keyEncoding, valueEncoding)
+    assertSame('keyEncoding', keyEncoding, target.keyEncoding)
+    assertSame('valueEncoding', valueEncoding, target.valueEncoding)
+    return target
+  }
+
+  #settle(table: unknown, key: unknown, keyEncoding?: KeyEncoding, valueEncoding?: ValueEncoding): Target {
+    if (this.#targets.size === MAX_TABLES)
+      throw invalidArgument(`A store holds at most ${MAX_TABLES} tables.`)
+    const prefix = table === undefined ? '' : tablePrefix(table)
+    const keyspace = (table as string | undefined) ?? ROOT_KEYSPACE
+    const stored = this.#remembered.get(keyspace)
+    const target: Target = {
+      keyspace,
+      prefix,
+      keyEncoding:
+        keyEncoding ??
+        this.#flags.keyEncoding ??
+        chosen(stored?.keyEncoding) ??
+        (Array.isArray(key) ? 'tuple' : 'utf8'),
+      valueEncoding: valueEncoding ?? this.#flags.valueEncoding ?? chosen(stored?.valueEncoding) ?? 'msgpack',
+    }
+    this.#targets.set(table, target)
+    return target
+  }
+}
+
+export function withinLimits(pair: Pair): Pair {
+  if (pair.key.length > MAX_KEY_BYTES)
+    throw invalidArgument(`A key may take 16 KiB, and this one takes ${pair.key.length} bytes.`)
+  if (pair.value.length > MAX_VALUE_BYTES)
+    throw invalidArgument(`A value may take 64 MiB, and this one takes ${pair.value.length} bytes.`)
+  return pair
+}
+
+/** Where bytes are expected, a string stands for its UTF-8. */
+function bytesOf<Encoding extends string>(
+  parsed: unknown,
+  encoding: Encoding,
+  codecs: Record<NoInfer<Encoding> | 'utf8', { encode(value: unknown): Bytes }>,
+): Bytes {
+  const value = untag(parsed)
+  if (value instanceof RawBytes) return value.bytes
+  return codecs[encoding === 'binary' && typeof value === 'string' ? 'utf8' : encoding].encode(value)
+}
+
+function choice<Choice>(
+  record: Record<string, unknown>,
+  name: string,
+  choices: readonly Choice[],
+): Choice | undefined {
+  const value = record[name] as Choice | undefined
+  if (value === undefined || choices.includes(value)) return value
+  throw invalidArgument(`"${name}" must be one of ${choices.join(', ')}.`)
+}
+
+function assertSame(name: string, stated: string | undefined, settled: string): void {
+  if (stated === undefined || stated === settled) return
+  throw invalidArgument(
+    `Its ${name} is '${stated}', but earlier lines of the same keyspace use '${settled}'.`,
+  )
+}
