@@ -1,8 +1,8 @@
 /** What all of a store's files have in common. docs/format.md describes them byte by byte. */
 import { join } from 'node:path'
-import { Packr } from 'msgpackr'
 import { type Bytes, toBytes } from '../bytes.js'
 import { MvccError } from '../errors.js'
+import { packer } from './packer.js'
 
 export const FORMAT_VERSION = 1
 
@@ -30,8 +30,7 @@ export function unsupportedFormat(file: string, feature: string): MvccError {
   )
 }
 
-/** Standard msgpack. What it packs is a view of a shared buffer, and must be copied at once. */
-export const packer = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true })
+export { packer }
 
 /** Reads the fields of a msgpack array in order. Anything unexpected throws a plain `Error`. */
 export class Fields {
@@ -44,8 +43,7 @@ export class Fields {
   }
 
   static unpack(bytes: Buffer): Fields {
-    // A fresh view, because unpacking adds a property to its input.
-    return new Fields(packer.unpack(bytes.subarray()))
+    return new Fields(packer.unpack(bytes))
   }
 
   get hasMore(): boolean {
