@@ -46,6 +46,31 @@ function readRef<Content>(list: Fields): PageRef<Content> {
   return new PageRef(summary, id, checksum)
 }
 
+type Position = Pick<AnyRef, 'key' | 'ts'>
+
+/** Where the next page starts. A page that ran past that would send a scan round in circles. */
+const limits = new WeakMap<AnyRef, Position>()
+
+function precedes(a: Position, b: Position): boolean {
+  return a.key < b.key || (a.key === b.key && a.ts < b.ts)
+}
+
+function assertEndsInTime(last: Position, ref: AnyRef): void {
+  const limit = limits.get(ref)
+  if (limit !== undefined && !precedes(last, limit)) throw new Error('it runs into the next page')
+}
+
+/** Checks the order of sibling pages, and notes the limit of each. */
+function ordered<Ref extends AnyRef>(refs: Ref[], parent?: IndexRef): Ref[] {
+  for (let i = 0; i < refs.length; i++) {
+    const limit = refs[i + 1] ?? (parent && limits.get(parent))
+    if (limit === undefined) break
+    if (!precedes(refs[i], limit)) throw new Error('its pages are out of order')
+    limits.set(refs[i], limit)
+  }
+  return refs
+}
+
 export function encodeRoot(root: Root): Buffer {
   const { horizon, purgeHorizon, floor, createdAt } = root.retention
   return packer.pack([
@@ -70,8 +95,8 @@ export function decodeRoot(content: Buffer): Root {
     },
     retain: readRetain(fields),
     encodings: fields.list((list) => readEncodings(list.array())),
-    versions: fields.list(readRef<readonly DataRef[]>),
-    commits: fields.list(readRef<readonly DataRef[]>),
+    versions: ordered(fields.list(readRef<readonly DataRef[]>)),
+    commits: ordered(fields.list(readRef<readonly DataRef[]>)),
   }
   const { horizon, purgeHorizon, floor } = root.retention
   if (
@@ -94,7 +119,7 @@ export function decodeIndex(content: Buffer, ref?: IndexRef): DataRef[] {
   if (first === undefined || (ref !== undefined && (first.key !== ref.key || first.ts !== ref.ts))) {
     throw new Error('it does not start where its parent says')
   }
-  return children
+  return ordered(children, ref)
 }
 
 export function encodeGarbage(ids: readonly number[]): Buffer {
@@ -105,33 +130,52 @@ export function decodeGarbage(content: Buffer): number[] {
   return Fields.unpack(content).rest((fields) => fields.integer(1))
 }
 
-/** Makes sure that reading the page in place stays inside it. */
+/** Makes sure that reading the page in place stays inside it, and that every search moves forward. */
 export function decodeData(page: Buffer, ref?: DataRef): Buffer {
   const count = layout.entryCount(page)
-  let entry = layout.PAGE_HEADER_BYTES + 8 * count + 4
-  if (count === 0 || entry > page.length || layout.entryAt(page, 0) !== entry)
+  const first = layout.PAGE_HEADER_BYTES + 8 * count + 4
+  if (count === 0 || first > page.length || layout.entryAt(page, 0) !== first)
     throw new Error('its count is wrong')
-  const first = entry
   const prefixLength = page.readUInt32LE(4)
-  for (let slot = 1; slot <= count; slot++) {
-    const next = layout.entryAt(page, slot)
+  let last = first
+  for (let slot = 0, entry = first; slot < count; slot++) {
+    const next = layout.entryAt(page, slot + 1)
     const keyLength = layout.keyLengthOf(page, entry)
     if (
       next > page.length ||
-      entry + layout.ENTRY_HEADER_BYTES + keyLength > next ||
+      !(entry + layout.ENTRY_HEADER_BYTES + keyLength <= next) ||
       keyLength < prefixLength
     ) {
       throw new Error('an entry does not fit')
     }
     if (layout.flagsOf(page, entry) > (layout.TOMBSTONE | layout.CONTINUES))
       throw new Error('an entry has unknown flags')
+    const isInOrder =
+      layout.tsOf(page, entry) > 0 &&
+      layout.headOf(page, entry, prefixLength) === page.readUInt32LE(layout.PAGE_HEADER_BYTES + 4 * slot) &&
+      (slot === 0 || follows(page, last, entry, prefixLength))
+    if (!isInOrder) throw new Error('its entries are out of order')
+    last = entry
     entry = next
   }
-  if (
-    ref !== undefined &&
-    (layout.compareKey(page, first, ref.key, 0) !== 0 || layout.tsOf(page, first) !== ref.ts)
-  ) {
+  if (ref === undefined) return page
+  if (layout.compareKey(page, first, ref.key, 0) !== 0 || layout.tsOf(page, first) !== ref.ts) {
     throw new Error('it does not start where its parent says')
   }
+  assertEndsInTime({ key: layout.keyOf(page, last), ts: layout.tsOf(page, last) }, ref)
   return page
+}
+
+/** Whether `entry` shares the page's prefix with `previous`, comes after it, and is as `previous` announces. */
+function follows(page: Buffer, previous: number, entry: number, prefixLength: number): boolean {
+  const previousLength = layout.keyLengthOf(page, previous)
+  const length = layout.keyLengthOf(page, entry)
+  const shorter = Math.min(previousLength, length)
+  const previousKey = previous + layout.ENTRY_HEADER_BYTES
+  const key = entry + layout.ENTRY_HEADER_BYTES
+  let shared = 0
+  while (shared < shorter && page[previousKey + shared] === page[key + shared]) shared++
+  const order = shared < shorter ? page[key + shared] - page[previousKey + shared] : length - previousLength
+  if ((layout.flagsOf(page, previous) & layout.CONTINUES) === 0) return order > 0 && shared >= prefixLength
+  return order === 0 && layout.tsOf(page, entry) > layout.tsOf(page, previous)
 }
