@@ -1,6 +1,7 @@
 /**
  * LevelDB changes files as it opens, and deletes every table that a damaged MANIFEST no longer names. So each
- * file gets a second name first. LevelDB never writes to a file that it finds, so a hard link is a true copy.
+ * file gets a second name first. LevelDB never writes to a file that is in use, and the table screen takes the
+ * others out of its way, so a hard link is a true copy.
  */
 import { constants, copyFileSync, linkSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'

@@ -2,10 +2,13 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { type GetOptions, Level } from 'level'
-import { corruption, ioError, type MvccError, messageOf } from '../../errors.js'
+import { codeOf, corruption, ioError, MvccError, messageOf } from '../../errors.js'
 import { MiB } from '../../limits.js'
 import type { PageStore, StoredPage } from '../disk.js'
 import { LevelGuard } from './level-guard.js'
+import { type Compactable, Reclaimer } from './leveldb/reclaimer.js'
+import { type IdRange, type ListedTable, parseTableReport } from './leveldb/table-list.js'
+import { TableScreen } from './leveldb/table-screen.js'
 
 /** In Node, `level` is classic-level, but its types offer only what a browser has too. */
 type NodeLevel = Level<Buffer, Buffer> & {
@@ -13,6 +16,14 @@ type NodeLevel = Level<Buffer, Buffer> & {
   getProperty(name: string): string
 }
 
+const LEVEL_OPTIONS = {
+  keyEncoding: 'buffer',
+  valueEncoding: 'buffer',
+  // Uncompressed pages are quicker to fetch, and salvage can find them in a damaged table.
+  compression: false,
+  writeBufferSize: 16 * MiB,
+  maxFileSize: 32 * MiB,
+}
 const SYNCED = { sync: true }
 const UNCACHED: GetOptions<Buffer, Buffer> & { fillCache: boolean } = { fillCache: false }
 
@@ -47,41 +58,41 @@ export async function openLevel(
   custody: Custody | undefined,
   reportedAs = directory,
 ): Promise<PageStore> {
-  const level = new Level<Buffer, Buffer>(directory, {
-    keyEncoding: 'buffer',
-    valueEncoding: 'buffer',
-    createIfMissing,
-    // Uncompressed pages are quicker to fetch, and salvage can find them in a damaged table.
-    compression: false,
-    writeBufferSize: 16 * MiB,
-    maxFileSize: 32 * MiB,
-  })
   try {
+    const screen = new TableScreen(directory, reportedAs)
+    if (!createIfMissing) screen.admit()
+    const level = new Level<Buffer, Buffer>(directory, { ...LEVEL_OPTIONS, createIfMissing })
     await level.open()
+    return new LevelPages(level as NodeLevel, reportedAs, screen, custody)
   } catch (error) {
     custody?.finish()
-    throw diagnose(error instanceof Error && error.cause ? error.cause : error, reportedAs)
+    throw diagnose(codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? (error as Error).cause : error, reportedAs)
   }
-  return new LevelPages(level as NodeLevel, reportedAs, custody)
 }
 
 /** LevelDB reports a missing or shortened file as an I/O error, but it is damage. */
-function diagnose(error: unknown, place: string): MvccError {
+function diagnose(error: unknown, directory: string, suspect = (): string => directory): MvccError {
+  if (error instanceof MvccError) return error
   const message = messageOf(error)
-  if (!/Corruption|No such file|Invalid argument/.test(message)) return ioError(`read ${place}`, error)
-  const named = /(\d+\.(?:ldb|log)|MANIFEST-\d+|CURRENT)/.exec(message)?.[1]
-  const file = named === undefined || place.endsWith('.ldb') ? place : join(place, named)
+  if (!/Corruption|No such file|Invalid argument/.test(message))
+    return ioError(`open or read ${directory}`, error)
+  const named = /(\d+\.(?:ldb|log)|MANIFEST-\d+|CURRENT)(?::|$)/.exec(message)?.[1]
+  const file = named === undefined ? suspect() : join(directory, named)
   return corruption(file, `LevelDB says "${message}"`, { cause: error })
 }
 
-class LevelPages implements PageStore {
+class LevelPages implements PageStore, Compactable {
   readonly #level: NodeLevel
   readonly #directory: string
+  readonly #screen: TableScreen
+  readonly #reclaimer: Reclaimer
   readonly #custody: Custody | undefined
   /** After one failed write LevelDB goes on acknowledging writes that it then loses. */
   #writeFailure: MvccError | undefined
 
-  constructor(level: NodeLevel, directory: string, custody: Custody | undefined) {
+  constructor(level: NodeLevel, directory: string, screen: TableScreen, custody: Custody | undefined) {
+    this.#screen = screen
+    this.#reclaimer = new Reclaimer(this, directory)
     this.#level = level
     this.#directory = directory
     this.#custody = custody
@@ -89,25 +100,20 @@ class LevelPages implements PageStore {
 
   get(id: number): Buffer | undefined {
     try {
+      this.#screen.beforeRead(id)
       return this.#level.getSync(keyOf(id), UNCACHED)
     } catch (error) {
-      throw diagnose(error, this.locate(id))
+      throw diagnose(error, this.#directory, () => this.locate(id))
     }
   }
 
   locate(id: number): string {
-    const key = keyOf(id).toString('latin1')
-    const unescaped = (text: string): string =>
-      text.replace(/\\x([0-9a-f]{2})/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
-    // Tables are listed newest level first, and a page sinks, so the last that spans it most likely has it.
-    const table = [
-      ...this.#level.getProperty('leveldb.sstables').matchAll(/^ (\d+):\d+\['(.*)' @ .* \.\. '(.*)' @ /gm),
-    ].findLast(([, , first, last]) => unescaped(first) <= key && key <= unescaped(last))
-    return table === undefined ? this.#directory : join(this.#directory, `${table[1].padStart(6, '0')}.ldb`)
+    return this.#screen.locate(id)
   }
 
   async idsAbove(id: number): Promise<number[]> {
     try {
+      this.#screen.beforeScanAbove(id)
       const keys = await this.#level.keys({ gt: keyOf(id), lt: keyOf(Number.MAX_SAFE_INTEGER) }).all()
       return keys.filter((key) => key.length === 8).map((key) => Number(key.readBigUInt64BE()))
     } catch (error) {
@@ -115,15 +121,20 @@ class LevelPages implements PageStore {
     }
   }
 
-  write(pages: readonly StoredPage[]): Promise<void> {
-    return this.#change((batch) => {
+  async write(pages: readonly StoredPage[]): Promise<void> {
+    const totalBytes = pages.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    await this.#change(totalBytes, (batch) => {
       for (const { id, bytes } of pages) batch.put(keyOf(id), bytes)
     })
+    this.#reclaimer.afterWrite(pages)
   }
 
-  remove(ids: readonly number[]): Promise<void> {
-    return this.#change((batch) => {
+  async remove(ids: readonly number[]): Promise<void> {
+    await this.#change(0, (batch) => {
       for (const id of ids) batch.del(keyOf(id))
+    })
+    await this.#reclaimer.afterRemoval(ids).catch((error: unknown) => {
+      throw ioError(`compact ${this.#directory}`, error)
     })
   }
 
@@ -133,7 +144,18 @@ class LevelPages implements PageStore {
   }
 
   compact(): Promise<void> {
-    return this.#level.compactRange(keyOf(0), keyOf(Number.MAX_SAFE_INTEGER))
+    return this.compactIds({ firstId: 0, lastId: Number.MAX_SAFE_INTEGER })
+  }
+
+  async compactIds(range: IdRange): Promise<void> {
+    await this.#screen.beforeCompaction(range, this.tables()).catch((error: unknown) => {
+      throw diagnose(error, this.#directory)
+    })
+    await this.#level.compactRange(keyOf(range.firstId), keyOf(range.lastId))
+  }
+
+  tables(): ListedTable[] {
+    return parseTableReport(this.#level.getProperty('leveldb.sstables'))
   }
 
   async accept(): Promise<void> {
@@ -141,13 +163,15 @@ class LevelPages implements PageStore {
   }
 
   async close(): Promise<void> {
+    this.#screen.closeFiles()
     await this.#level.close()
     this.#custody?.finish()
   }
 
-  async #change(fill: (batch: ReturnType<NodeLevel['batch']>) => void): Promise<void> {
+  async #change(bytes: number, fill: (batch: ReturnType<NodeLevel['batch']>) => void): Promise<void> {
     if (this.#writeFailure !== undefined) throw this.#writeFailure
     try {
+      await this.#screen.beforeWrite(bytes)
       const batch = this.#level.batch()
       fill(batch)
       // Every batch, because a sync covers only LevelDB's current log file.

@@ -1,7 +1,7 @@
 import { corruption, messageOf } from '../../errors.js'
 import type { DataRef, IndexRef, PageSource } from '../../mvcc/tree/page-ref.js'
 import type { PageStore } from '../disk.js'
-import { unsupportedFormat } from '../format.js'
+import { MANIFEST_FILE, unsupportedFormat } from '../format.js'
 import type { Manifest } from '../manifest.js'
 import { openPage, PAGE_KIND, type PageKind } from './envelope.js'
 import { decodeData, decodeGarbage, decodeIndex, decodeRoot, type Root } from './page-format.js'
@@ -42,7 +42,11 @@ export class PageReader implements PageSource {
     decode: (content: Buffer) => Result,
   ): Result {
     const bytes = this.#pages.get(id)
-    if (bytes === undefined) throw corruption(this.#pages.locate(id), `page ${id} is missing`)
+    if (bytes === undefined) {
+      // A manifest that was put back from an older copy names a root that has since been removed.
+      const role = kind === PAGE_KIND.root ? `, the root that ${MANIFEST_FILE} names,` : ''
+      throw corruption(this.#pages.locate(id), `page ${id}${role} is missing`)
+    }
     const page = openPage(bytes, this.#storeId)
     if (page === undefined || page.id !== id || page.checksum !== (checksum ?? page.checksum)) {
       throw corruption(this.#pages.locate(id), `page ${id} does not match its checksum`)
