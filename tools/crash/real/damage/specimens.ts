@@ -1,0 +1,43 @@
+/** Sound stores to damage: one closed and one crashed, with the same past. */
+import { openIn } from '../../../../src/api/open.js'
+import { Random } from '../../random.js'
+import { type Files, readFiles, readLiveFiles } from '../files.js'
+import { commit, type Ledger, smallEnvironment } from '../ledger.js'
+
+export interface Specimen {
+  readonly state: 'closed' | 'crashed'
+  readonly seed: number
+  readonly count: number
+  readonly files: Files
+  /** The same store at earlier moments. */
+  readonly past: readonly Files[]
+}
+
+export async function makeSpecimens(path: string, seed: number): Promise<Specimen[]> {
+  const random = new Random(seed)
+  const environment = { ...smallEnvironment(random), segmentBytes: 4096 }
+  const past: Files[] = []
+  let count = 0
+  const write = async (db: Ledger, groups: number): Promise<void> => {
+    for (let left = groups; left > 0; left--) {
+      await Promise.all(Array.from({ length: 1 + random.below(3) }, () => commit(db, seed, ++count)))
+    }
+    past.push(readLiveFiles(path))
+  }
+  const open = (): Promise<Ledger> => openIn(environment, path, { valueEncoding: 'utf8', retain: 'all' })
+
+  let db = await open()
+  // From one to five reopens, so that LevelDB is sometimes about to compact.
+  for (let left = 1 + random.below(5); left > 0; left--) {
+    await write(db, 6)
+    await db.close()
+    past.push(readFiles(path))
+    db = await open()
+  }
+  await write(db, 6)
+  await db.checkpoint()
+  for (const groups of [12, 4, 2, 1]) await write(db, groups)
+  const crashed: Specimen = { state: 'crashed', seed, count, files: readLiveFiles(path), past: [...past] }
+  await db.close()
+  return [crashed, { state: 'closed', seed, count, files: readFiles(path), past }]
+}

@@ -1,0 +1,55 @@
+/** A disk that really fills under a writer. Space then returns, before the writer has given up or after. */
+import { execFileSync } from 'node:child_process'
+import { rmSync, statfsSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Campaign } from '../campaign.js'
+import { makeImage, whyNoImages, withMount } from './disk-image.js'
+import { type Round, runRounds } from './rounds.js'
+import { Witness } from './witness.js'
+
+const names = ['full disks', 'met by open', 'met by commit', 'met by checkpoint', 'met by close', 'commits']
+
+function fill(mount: string, filler: string, freeBytes: number): void {
+  const { bavail, bsize } = statfsSync(mount)
+  execFileSync('fallocate', ['--length', String(bavail * bsize - freeBytes), filler])
+}
+
+async function fillRepeatedly(round: Round, mount: string): Promise<void> {
+  const path = join(mount, 'store')
+  const filler = join(mount, 'filler')
+  const witness = new Witness(round.seed)
+  const { random } = witness
+  for (let done = 0; done < round.size && !round.isOver(); done++) {
+    fill(mount, filler, 4096 * (1 + random.below(random.pick([16, 100]))))
+    witness.start(path, { lacksSpace: true })
+    try {
+      await witness.next('refused')
+      if (random.chance(0.5)) rmSync(filler)
+      await sleep(random.below(80))
+    } finally {
+      await witness.stop()
+    }
+    round.count('full disks')
+    round.count(`met by ${witness.refusedStep}`)
+    rmSync(filler, { force: true })
+    // Otherwise the next writer has to recover on a disk that is nearly full.
+    if (random.chance(0.5)) await witness.checkStore(path)
+  }
+  await witness.checkStore(path)
+  round.count('commits', witness.acknowledgements)
+}
+
+export const fullDisk: Campaign = {
+  name: 'full-disk',
+  description: 'fill an ext4 image under a real writer (needs root)',
+  async run(plan) {
+    const cannotRun = await whyNoImages()
+    if (cannotRun !== undefined) return { cannotRun }
+    return runRounds(plan, { mode: 'full-disk', names, size: 10 }, async (round) => {
+      const image = join(round.directory, 'disk.img')
+      await makeImage(image)
+      await withMount(image, (mount) => fillRepeatedly(round, mount))
+    })
+  },
+}

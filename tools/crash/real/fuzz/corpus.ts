@@ -1,0 +1,64 @@
+/** Sound input for the fuzzer to start from, taken from a small real store. */
+import { openIn } from '../../../../src/api/open.js'
+import type { Database } from '../../../../src/api/types.js'
+import { defaultEnvironment, type Environment } from '../../../../src/storage/environment.js'
+import { readLog, type Segment } from '../../../../src/storage/log/log-reader.js'
+import { type Manifest, readManifest } from '../../../../src/storage/manifest.js'
+import { nodeDisk } from '../../../../src/storage/node-disk.js'
+import type { Random } from '../../random.js'
+
+export interface Corpus {
+  readonly manifest: Manifest
+  readonly segments: readonly Segment[]
+  /** Those of the checkpoint that the manifest names, with its list of garbage. */
+  readonly pages: ReadonlyMap<number, Buffer>
+  readonly dump: Buffer
+  readonly keys: readonly string[]
+}
+
+export async function dumpOf(db: Pick<Database, 'dump'>): Promise<Buffer> {
+  const chunks: Uint8Array[] = []
+  for await (const chunk of db.dump()) chunks.push(chunk)
+  return Buffer.concat(chunks)
+}
+
+function recordingEnvironment(pages: Map<number, Buffer>): Environment {
+  const openPages: typeof nodeDisk.openPages = async (directory, mode) => {
+    const store = await nodeDisk.openPages(directory, mode)
+    const write = store.write.bind(store)
+    pages.clear()
+    store.write = (batch) => {
+      for (const { id, bytes } of batch) pages.set(id, Buffer.from(bytes))
+      return write(batch)
+    }
+    return store
+  }
+  const sizes = { pageBytes: 160, fanout: 3, segmentBytes: 400, zeroFillBytes: 0 }
+  return { ...defaultEnvironment, ...sizes, now: () => 1_800_000_000_000, disk: { ...nodeDisk, openPages } }
+}
+
+export async function makeCorpus(path: string, random: Random): Promise<Corpus> {
+  const pages = new Map<number, Buffer>()
+  const db = await openIn<string, number>(recordingEnvironment(pages), path, { retain: 'all' })
+  const keys = ['', 'a', 'ab', 'item-1', 'item-10', 'item-2', 'item-200001', 'item-200002', 'z']
+  const write = async (table: string, commits: number): Promise<void> => {
+    await db.table(table, { keyEncoding: 'tuple' }).put([1, 'a'], null)
+    for (let left = commits; left > 0; left--) {
+      await db.transaction((transaction) => {
+        transaction.put(random.pick(keys), random.below(1000))
+        if (random.chance(0.5)) transaction.delete(random.pick(keys))
+      })
+    }
+  }
+  try {
+    await write('first', 25)
+    await db.checkpoint()
+    await write('second', 12)
+    const manifest = await readManifest(nodeDisk, path)
+    const segments: Segment[] = []
+    for await (const segment of readLog(nodeDisk, path, manifest)) segments.push(segment)
+    return { manifest, segments, pages: new Map(pages), dump: await dumpOf(db), keys }
+  } finally {
+    await db.close()
+  }
+}

@@ -1,0 +1,162 @@
+/** Each reader, fed a mutation of what a real store holds. */
+import { join } from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
+import { crc32 } from 'node:zlib'
+import { load } from '../../../../src/api/open.js'
+import type { ErrorCode } from '../../../../src/errors.js'
+import { ALL_KEYS } from '../../../../src/mvcc/key-range.js'
+import type { PageSource } from '../../../../src/mvcc/tree/page-ref.js'
+import { Tree } from '../../../../src/mvcc/tree/tree.js'
+import { treeVersions, VisibleTreeCursor } from '../../../../src/mvcc/tree/tree-cursor.js'
+import type { Cursor } from '../../../../src/mvcc/version.js'
+import { Replay } from '../../../../src/recovery/replay.js'
+import type { Disk } from '../../../../src/storage/disk.js'
+import { FRAME_HEADER_BYTES, sealFrame } from '../../../../src/storage/log/frame.js'
+import type { Segment } from '../../../../src/storage/log/log-reader.js'
+import { decodeManifest, encodeManifest } from '../../../../src/storage/manifest.js'
+import { nodeDisk } from '../../../../src/storage/node-disk.js'
+import {
+  ENVELOPE_AT,
+  ENVELOPE_BYTES,
+  PAGE_KIND,
+  type PageKind,
+  sealPage,
+} from '../../../../src/storage/pages/envelope.js'
+import { PageReader } from '../../../../src/storage/pages/page-reader.js'
+import type { Random } from '../../random.js'
+import { demand } from '../ledger.js'
+import { type Corpus, dumpOf } from './corpus.js'
+import { mutate } from './mutate.js'
+
+export interface Target {
+  /** The codes with which it may refuse. */
+  readonly codes: readonly ErrorCode[]
+  feed(corpus: Corpus, random: Random): Promise<void>
+}
+
+const STORE_CODES: readonly ErrorCode[] = ['MVCC_CORRUPTION', 'MVCC_UNSUPPORTED_FORMAT']
+/** Far more versions than the corpus has. */
+const MAX_STEPS = 10_000
+
+async function replayWith({ manifest, segments }: Corpus, changed: Segment, bytes: Buffer): Promise<Replay> {
+  const disk: Disk = {
+    ...nodeDisk,
+    list: async () => segments.map(({ segment }) => `${String(segment).padStart(8, '0')}.wal`),
+    readFile: async (path) =>
+      path === changed.file ? bytes : (segments.find(({ file }) => file === path) as Segment).bytes,
+  }
+  return Replay.read(disk, join(changed.file, '..', '..'), manifest)
+}
+
+function drain(cursor: Cursor): void {
+  for (let steps = 0; cursor.next() !== undefined; steps++) demand(steps < MAX_STEPS, 'a scan does not end')
+}
+
+/** Reads the whole checkpoint, in every direction, with one page replaced. */
+function readTreesWith({ manifest, pages, keys }: Corpus, id: number, page: Buffer, isSealed: boolean): void {
+  const store = { get: (each: number) => (each === id ? page : pages.get(each)), locate: () => 'pages' }
+  const reader = new PageReader(store, manifest.storeId)
+  // A repaired page gets a parent that agrees with it.
+  const vouchFor = <Ref extends { id: number }>(ref: Ref): Ref =>
+    isSealed && ref.id === id ? Object.assign(ref, { checksum: page.readUInt32LE(0) }) : ref
+  const source: PageSource = {
+    loadData: (ref) => Object.assign(ref, { content: reader.loadData(vouchFor(ref)) }).content,
+    loadIndex: (ref) => Object.assign(ref, { content: reader.loadIndex(vouchFor(ref)) }).content,
+  }
+  const { checksum } = vouchFor({ id: manifest.rootId, checksum: manifest.rootChecksum })
+  const root = reader.loadRoot({ ...manifest, rootChecksum: checksum })
+  reader.loadGarbage(manifest)
+  for (const tree of [new Tree(root.versions, source), new Tree(root.commits, source)]) {
+    drain(treeVersions(tree, ALL_KEYS))
+    for (const reverse of [false, true]) drain(new VisibleTreeCursor(tree, ALL_KEYS, reverse, root.lastTs))
+    for (const key of keys) tree.find(key, root.lastTs)
+  }
+}
+
+function pageTarget(kind: PageKind): Target {
+  return {
+    codes: STORE_CODES,
+    async feed(corpus, random) {
+      const [id, sound] = random.pick([...corpus.pages].filter(([, page]) => page[ENVELOPE_AT.kind] === kind))
+      if (random.chance(0.1)) {
+        const page = mutate(random, sound)
+        readTreesWith(corpus, id, page, false)
+        return demand(page.equals(sound), 'a changed page was accepted')
+      }
+      const page = Buffer.concat([
+        Buffer.alloc(ENVELOPE_BYTES),
+        mutate(random, sound.subarray(ENVELOPE_BYTES)),
+      ])
+      sealPage(page, Buffer.from(corpus.manifest.storeId, 'hex'), id, kind)
+      readTreesWith(corpus, id, page, true)
+    },
+  }
+}
+
+export const TARGETS: Readonly<Record<string, Target>> = {
+  frames: {
+    codes: STORE_CODES,
+    async feed(corpus, random) {
+      const segment = random.pick(corpus.segments)
+      const bytes = Buffer.from(mutate(random, segment.bytes))
+      if (random.chance(0.5)) {
+        for (const { offset } of segment.frames.filter(
+          (frame) => frame.offset + FRAME_HEADER_BYTES <= bytes.length,
+        )) {
+          bytes.writeUInt32LE(crc32(bytes.subarray(offset + 4, offset + FRAME_HEADER_BYTES)), offset)
+        }
+      }
+      drain((await replayWith(corpus, segment, bytes)).memtable.versions(ALL_KEYS))
+    },
+  },
+  records: {
+    codes: STORE_CODES,
+    async feed(corpus, random) {
+      const segment = random.pick(corpus.segments)
+      const chosen = random.pick(segment.frames)
+      let offset = 0
+      const frames = segment.frames.map((frame) => {
+        const payload = frame.payload as Buffer
+        // Mostly the records: the keys and values before them are any bytes at all.
+        const from = random.chance(0.8) ? 5 + payload.readUInt32BE(1) : 0
+        const parts =
+          frame === chosen ? [payload.subarray(0, from), mutate(random, payload.subarray(from))] : [payload]
+        const bytes = Buffer.concat([Buffer.alloc(FRAME_HEADER_BYTES), ...parts])
+        sealFrame(bytes, segment, { sequence: frame.sequence, offset, syncedOffset: offset })
+        offset += bytes.length
+        return bytes
+      })
+      drain((await replayWith(corpus, segment, Buffer.concat(frames))).memtable.versions(ALL_KEYS))
+    },
+  },
+  'data page': pageTarget(PAGE_KIND.data),
+  'index page': pageTarget(PAGE_KIND.index),
+  'garbage list': pageTarget(PAGE_KIND.garbage),
+  root: pageTarget(PAGE_KIND.root),
+  manifest: {
+    codes: STORE_CODES,
+    async feed(corpus, random) {
+      const sound = encodeManifest(corpus.manifest)
+      if (random.chance(0.2)) {
+        const found = decodeManifest(mutate(random, sound), 'MVCCDB')
+        return demand(isDeepStrictEqual(found, corpus.manifest), 'a changed manifest was accepted')
+      }
+      const body = mutate(random, sound.subarray(0, -9))
+      const checksum = Buffer.from(`${crc32(body).toString(16).padStart(8, '0')}\n`)
+      const manifest = decodeManifest(Buffer.concat([body, checksum]), 'MVCCDB')
+      await replayWith({ ...corpus, manifest }, corpus.segments[0], corpus.segments[0].bytes)
+    },
+  },
+  dump: {
+    codes: ['MVCC_INVALID_DUMP'],
+    async feed(corpus, random) {
+      const bytes = mutate(random, corpus.dump)
+      const db = await load(bytes, undefined, { completeHistory: random.chance(0.5) })
+      try {
+        demand((await dumpOf(db)).equals(bytes), 'a dump was accepted, but does not come back the same')
+      } finally {
+        await db.close()
+      }
+    },
+  },
+}

@@ -1,0 +1,124 @@
+/**
+ * The process that is killed. It checks what the last one left, then commits, checkpoints and reopens until
+ * something stops it, and tells its parent of each step before it takes the next.
+ */
+import { setTimeout as sleep } from 'node:timers/promises'
+import { openIn } from '../../../src/api/open.js'
+import { codeOf } from '../../../src/errors.js'
+import { Random } from '../random.js'
+import { describeError, tellParent } from './child.js'
+import { checkEntries, commit, demand, type Ledger, smallEnvironment } from './ledger.js'
+
+export interface WriterPlan {
+  readonly path: string
+  /** Of the ledger. */
+  readonly seed: number
+  /** Of this process's own choices. */
+  readonly choiceSeed: number
+  readonly relaxed: boolean
+}
+
+export type WriterEvent =
+  | { readonly type: 'opening' | 'checkpointing' | 'closing' }
+  | { readonly type: 'opened'; readonly count: number; readonly nextTs: number }
+  | { readonly type: 'acknowledged'; readonly count: number; readonly ts: number }
+  | { readonly type: 'checkpointed'; readonly count: number }
+  /** `MVCC_IO`. The writer goes on only if it came from a checkpoint. */
+  | {
+      readonly type: 'refused'
+      readonly step: 'open' | 'commit' | 'checkpoint' | 'close'
+      readonly message: string
+    }
+  | { readonly type: 'wrong'; readonly message: string }
+
+const plan: WriterPlan = JSON.parse(process.argv[2])
+const random = new Random(plan.choiceSeed)
+const tell = tellParent<WriterEvent>
+
+/** Gives false for `MVCC_IO`, which only the parent can judge. */
+async function succeeds(
+  step: 'open' | 'commit' | 'checkpoint' | 'close',
+  work: Promise<unknown>,
+): Promise<boolean> {
+  try {
+    await work
+    return true
+  } catch (error) {
+    if (codeOf(error) !== 'MVCC_IO') throw error
+    tell({ type: 'refused', step, message: describeError(error) })
+    return false
+  }
+}
+
+async function checkpoint(db: Ledger, count: number): Promise<void> {
+  tell({ type: 'checkpointing' })
+  if (await succeeds('checkpoint', random.chance(0.5) ? db.gc() : db.checkpoint())) {
+    tell({ type: 'checkpointed', count })
+  }
+}
+
+/** Gives whether every commit was taken. */
+async function write(db: Ledger, found: number): Promise<boolean> {
+  let ordered = found
+  let acknowledged = found
+  let checkpointing: Promise<void> | undefined
+  const commitNext = async (): Promise<void> => {
+    const count = ++ordered
+    const ts = await commit(db, plan.seed, count)
+    acknowledged = Math.max(acknowledged, count)
+    tell({ type: 'acknowledged', count, ts })
+  }
+  for (let groups = 5 + random.below(30); groups > 0; groups--) {
+    const group = Array.from({ length: 1 + random.below(6) }, commitNext)
+    if (!(await succeeds('commit', Promise.all(group)))) {
+      await Promise.allSettled([...group, checkpointing])
+      await checkAfterFailure(db, acknowledged, commitNext)
+      return false
+    }
+    if (checkpointing === undefined && random.chance(0.15)) {
+      checkpointing = checkpoint(db, acknowledged).then(() => {
+        checkpointing = undefined
+      })
+    }
+  }
+  await checkpointing
+  return true
+}
+
+async function checkAfterFailure(
+  db: Ledger,
+  acknowledged: number,
+  commitNext: () => Promise<void>,
+): Promise<void> {
+  const count = checkEntries(db, plan.seed)
+  demand(
+    plan.relaxed || count === acknowledged,
+    `after a failure reads see ${count} of ${acknowledged} commits`,
+  )
+  // The parent may free some space meanwhile, which must make no difference.
+  await sleep(5)
+  demand(!(await succeeds('commit', commitNext())), 'a commit was taken after the log had failed')
+}
+
+async function run(): Promise<void> {
+  for (let isWell = true; isWell; ) {
+    tell({ type: 'opening' })
+    const opening = openIn<string, string>(smallEnvironment(random), plan.path, {
+      valueEncoding: 'utf8',
+      durability: plan.relaxed ? 'relaxed' : 'sync',
+      checkpointBytes: random.pick([32_768, 2 ** 26]),
+    })
+    if (!(await succeeds('open', opening))) return
+    const db = await opening
+    const count = checkEntries(db, plan.seed)
+    tell({ type: 'opened', count, nextTs: db.nextTs })
+    isWell = await write(db, count)
+    tell({ type: 'closing' })
+    isWell = (await succeeds('close', db.close())) && isWell
+  }
+}
+
+await run().catch((error: unknown) => {
+  tell({ type: 'wrong', message: describeError(error) })
+  process.exit(1)
+})
