@@ -39,7 +39,7 @@ export async function backUp({ engine, environment, directory }: Store, path: un
     const { lock } = await buildStore(environment, target, contents)
     await lock.release()
   } catch (error) {
-    throw ioError(`back up to ${path}`, error)
+    throw ioError('write the backup', error)
   } finally {
     history.release()
   }

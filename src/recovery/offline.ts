@@ -93,7 +93,7 @@ export async function openOffline(path: unknown): Promise<Store> {
       throw error
     })
   } catch (error) {
-    throw ioError(`read the store at ${path}`, error)
+    throw ioError('read the store', error)
   }
 }
 

@@ -65,7 +65,7 @@ export async function salvageStore(
     await lock.release()
     return reportOf(remains, facts, versions)
   } catch (error) {
-    throw ioError(`salvage ${String(from)}`, error)
+    throw ioError('salvage the store', error)
   }
 }
 

@@ -8,7 +8,7 @@ import { ioError, MvccError } from '../../errors.js'
 import type { PageStore } from '../../storage/disk.js'
 import { DumpReader } from '../../storage/dump/dump-reader.js'
 import { defaultEnvironment } from '../../storage/environment.js'
-import { MANIFEST_FILE } from '../../storage/format.js'
+import { MANIFEST_FILE, PAGES_DIRECTORY } from '../../storage/format.js'
 import { inspectLock } from '../../storage/lock/lock.js'
 import { isCommit } from '../../storage/log/record.js'
 import type { Manifest } from '../../storage/manifest.js'
@@ -24,6 +24,7 @@ import { Findings, problemOf } from './findings.js'
 import { type LogExtent, LogWalk } from './log-walk.js'
 import type { VerifyReport } from './report.js'
 import { examineManifest } from './subject.js'
+import { checkTables } from './table-check.js'
 import type { Pages } from './tree-walk.js'
 
 export async function verifyPath(path: unknown): Promise<VerifyReport> {
@@ -34,7 +35,7 @@ export async function verifyPath(path: unknown): Promise<VerifyReport> {
       : await checkStore(await resolveDirectory(nodeDisk, path), findings)
     return { ok: findings.problemCount === 0, problems: findings.problems, notes: findings.notes, versions }
   } catch (error) {
-    throw ioError(`verify ${String(path)}`, error)
+    throw ioError('verify the store', error)
   }
 }
 
@@ -84,6 +85,9 @@ class StoreCheck {
 
   async run(manifest: Manifest | undefined): Promise<void> {
     let root = manifest && (await this.#checkThroughLevel(manifest))
+    if (this.#findings.problemCount === 0) {
+      await checkTables(join(this.#directory, PAGES_DIRECTORY), this.#findings, this.#pacer)
+    }
     let extent: LogExtent | undefined = manifest
     if (root === undefined) {
       const carved = await CarvedPages.scan(this.#directory, manifest?.storeId, this.#findings)
