@@ -56,8 +56,8 @@ export class Checkpointer {
   #cut: Cut | undefined
   #running: Promise<void> | undefined
   #queued: Promise<void> | undefined
-  #retryDelayMs = FIRST_RETRY_MS
-  #retryAt = 0
+  #retryDelayMs = 0
+  #failedAtMs = 0
 
   constructor(
     engine: Engine,
@@ -95,8 +95,7 @@ export class Checkpointer {
       if (writtenBytes > this.#checkpointBytes / 2) this.#engine.pending.holdBack()
       return
     }
-    const isDue =
-      this.failure === undefined ? writtenBytes >= this.#checkpointBytes : performance.now() >= this.#retryAt
+    const isDue = this.failure === undefined ? writtenBytes >= this.#checkpointBytes : this.#isRetryDue()
     // A failure is kept in `failure`.
     if (isDue) this.run().catch(() => {})
   }
@@ -114,6 +113,11 @@ export class Checkpointer {
     )
   }
 
+  /** In either direction, so that a clock that is set back does not put the retry off. */
+  #isRetryDue(): boolean {
+    return Math.abs(this.#environment.now() - this.#failedAtMs) >= this.#retryDelayMs
+  }
+
   #start(): Promise<void> {
     this.#running = this.#catchUp().finally(() => {
       this.#running = undefined
@@ -127,11 +131,11 @@ export class Checkpointer {
       if (this.#cut !== undefined) await this.#checkpoint(this.#cut)
       if (this.#hasNews()) await this.#checkpoint(this.#freeze())
       this.failure = undefined
-      this.#retryDelayMs = FIRST_RETRY_MS
+      this.#retryDelayMs = 0
     } catch (error) {
       this.failure = ioError('write a checkpoint', error)
-      this.#retryAt = performance.now() + this.#retryDelayMs
-      this.#retryDelayMs = Math.min(2 * this.#retryDelayMs, LAST_RETRY_MS)
+      this.#failedAtMs = this.#environment.now()
+      this.#retryDelayMs = Math.min(2 * this.#retryDelayMs || FIRST_RETRY_MS, LAST_RETRY_MS)
       throw this.failure
     }
   }

@@ -11,6 +11,9 @@ import type { StoreFacts } from './pages/page-format.js'
 
 const UPKEEP_INTERVAL_MS = 1000
 
+/** A simulation puts the upkeep off, so that real time decides nothing. */
+export type StoreEnvironment = Environment & { readonly upkeepIntervalMs?: number }
+
 /** What the last open found. */
 export interface Recovery {
   /** The last owner did not close the store. */
@@ -53,7 +56,7 @@ export class Store implements CommitSink {
   readonly #upkeep: NodeJS.Timeout | undefined
   #closing: Promise<void> | undefined
 
-  constructor(parts: StoreParts, options: StoreOptions, environment: Environment) {
+  constructor(parts: StoreParts, options: StoreOptions, environment: StoreEnvironment) {
     this.engine = new Engine(parts.state, this, {
       maxTransactionMs: options.maxTransactionMs,
       now: environment.now,
@@ -67,7 +70,7 @@ export class Store implements CommitSink {
     this.#lock = parts.lock
     this.#readOnly = parts.readOnly
     this.log.reportTo(this.engine.pending)
-    this.#upkeep = parts.readOnly ? undefined : startUpkeep(new WeakRef(this))
+    this.#upkeep = parts.readOnly ? undefined : startUpkeep(new WeakRef(this), environment.upkeepIntervalMs)
   }
 
   assertWritable(): void {
@@ -141,12 +144,12 @@ export class Store implements CommitSink {
 }
 
 /** Holds the store weakly, so that one in memory that is dropped without `close` can be freed. */
-function startUpkeep(reference: WeakRef<Store>): NodeJS.Timeout {
+function startUpkeep(reference: WeakRef<Store>, intervalMs = UPKEEP_INTERVAL_MS): NodeJS.Timeout {
   const timer = setInterval(() => {
     const store = reference.deref()
     if (store === undefined) return clearInterval(timer)
     store.engine.collectSome()
     if (store.engine.pending.failure === undefined) store.checkpointer.keepUp()
-  }, UPKEEP_INTERVAL_MS)
+  }, intervalMs)
   return timer.unref()
 }

@@ -2,17 +2,22 @@ import { expect, test } from 'vitest'
 import { simulation } from '../../tools/crash/simulation/index.js'
 import { testSeed } from '../support/seed.js'
 
+/** Seconds of work, but a loaded machine must not fail it. */
+const SLOW = { timeout: 600_000 }
+
 const run = (seed, count) => simulation.run({ seed, count, seconds: Infinity, progress: () => {} })
 
 // Fixed, so that a missing sync fails every time and not only on a lucky day.
-test.each([1, 2, 3, 4])('crashes and faults lose nothing in workload %i', async (seed) => {
-  const { counts, failures } = await run(seed, 1000)
+test('crashes and faults lose nothing in whole workloads', SLOW, async () => {
+  const { counts, failures } = await run(10, 4000)
   expect(failures).toEqual([])
-  expect(counts.crashes).toBe(1000)
+  expect(counts.crashes).toBe(4000)
+  expect(counts.workloads).toBeGreaterThan(2)
   expect(counts['of them in recovery']).toBeGreaterThan(0)
+  expect(counts['injected faults']).toBeGreaterThan(0)
 })
 
-test('crashes and faults lose nothing in a random workload', async () => {
+test('crashes and faults lose nothing in a random workload', SLOW, async () => {
   expect((await run(testSeed('simulation'), 1500)).failures).toEqual([])
 })
 

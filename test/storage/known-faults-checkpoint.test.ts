@@ -31,22 +31,21 @@ describe('Failed checkpoint', () => {
     expect(keysOf(await machine.powerCut().open())).toBe('AB')
   })
 
-  test('an idle store tries again by itself', async () => {
-    vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval', 'performance'] })
+  test.each([2000, -3_600_000])('an idle store tries again when the clock has moved %i ms', async (ms) => {
+    vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] })
     onTestFinished(() => vi.useRealTimers())
     const machine = new Machine()
     const db = await machine.open()
     await db.put('A', 1)
     machine.failNext(/^rename /)
     await errorOf(() => db.checkpoint())
-    vi.advanceTimersByTime(2000)
+    machine.nowMs += ms
+    vi.advanceTimersByTime(1000)
     await vi.waitUntil(() => db.stats().checkpointError === undefined, { timeout: 60_000 })
     expect([db.stats().logBytes, machine.segments()]).toEqual([0, []])
   })
 
   test('commits are refused once too many wait for one, and taken again after it', async () => {
-    vi.useFakeTimers({ toFake: ['performance'] })
-    onTestFinished(() => vi.useRealTimers())
     const machine = new Machine()
     const settings = {
       createIfMissing: true,

@@ -148,6 +148,16 @@ describe('Skipped segments', () => {
     return machine.powerCut()
   }
 
+  test('no power cut leaves a manifest that names a segment which is not there', async () => {
+    const machine = new Machine()
+    const db = await machine.open()
+    const cuts = []
+    machine.disk.queue.beforeOperation = () => cuts.push(...machine.powerCuts())
+    await db.put('A', 1)
+    machine.disk.queue.beforeOperation = () => {}
+    for (const cut of cuts) expect(['', 'A']).toContain(keysOf(await cut.open()))
+  })
+
   test('all of them replay', async () => {
     expect(keysOf(await (await rotatedThreeTimes()).open())).toBe('ABCD')
   })

@@ -1,10 +1,11 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { MvccError } from '../../../src/errors.js'
+import { MvccLevel } from '../../../src/level/index.js'
 import { PendingCommits } from '../../../src/mvcc/pending-commits.js'
 import { defaultEnvironment } from '../../../src/storage/environment.js'
 import { LogWriter } from '../../../src/storage/log/log-writer.js'
 import { ManifestFile, readManifest } from '../../../src/storage/manifest.js'
-import { errorOf } from '../../support/stores.js'
+import { errorOf, storePath } from '../../support/stores.js'
 import { FIRST_SEGMENT, keysOf, LOG_SYNC, LOG_WRITE, Machine, STORE } from './machine.js'
 
 test('commits that wait together share one sync', async () => {
@@ -27,6 +28,19 @@ test("'relaxed' acknowledges before the sync, and syncs within a second", async 
   for (let turn = 0; turn < 100; turn++) await machine.disk.list('/')
   expect(db.stats().syncs).toBe(syncs + 1)
   for (const cut of machine.powerCuts()) expect(keysOf(await cut.open())).toBe('AB')
+})
+
+test("a Level write with sync: true does not wait for the timer of 'relaxed'", async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+  onTestFinished(() => vi.useRealTimers())
+  const level = new MvccLevel(storePath(), { durability: 'relaxed' })
+  onTestFinished(() => level.close())
+  await level.put('A', '1')
+  const { syncs } = level.store.stats()
+  await level.put('B', '1')
+  expect(level.store.stats().syncs).toBe(syncs)
+  await level.put('C', '1', { sync: true })
+  expect(level.store.stats().syncs).toBe(syncs + 1)
 })
 
 test("close() rejects if a failure may have taken commits that 'relaxed' had acknowledged", async () => {

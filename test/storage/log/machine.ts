@@ -13,12 +13,16 @@ export const STORE = '/data/store'
 
 /** A simulated machine, for tests that script one fault. A crash gives a new machine and leaves this one be. */
 export class Machine {
+  /** The clock stands still until a test moves it. */
+  nowMs = 1_700_000_000_000
+
   constructor(files = new FileSystem(), sizes = {}) {
     this.files = files
     this.sizes = sizes
     this.disk = new SimulatedDisk(files, new Random(1))
     this.environment = {
       ...tinyEnvironment,
+      now: () => this.nowMs,
       zeroFillBytes: 0,
       syncDelayMs: 60_000,
       ...sizes,

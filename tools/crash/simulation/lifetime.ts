@@ -2,7 +2,8 @@ import assert from 'node:assert/strict'
 import { loadIn, openIn } from '../../../src/api/open.js'
 import type { OpenOptions } from '../../../src/api/option-types.js'
 import { MvccError } from '../../../src/errors.js'
-import { defaultEnvironment, type Environment } from '../../../src/storage/environment.js'
+import { defaultEnvironment } from '../../../src/storage/environment.js'
+import type { StoreEnvironment } from '../../../src/storage/store.js'
 import { Random } from '../random.js'
 import { checkNothingLeaked, checkRecovered, type SimulatedStore } from './checks.js'
 import type { FileSystem } from './file-system.js'
@@ -29,7 +30,7 @@ export class Lifetime {
   /** Called once the store has shown what it recovered. */
   onRecovered: () => void = () => {}
   readonly #random: Random
-  readonly #environment: Environment
+  readonly #environment: StoreEnvironment
   readonly #options: OpenOptions
   #model: Model
   #workload: Workload | undefined
@@ -52,9 +53,10 @@ export class Lifetime {
       segmentBytes: random.pick([300, 1000, 100_000]),
       zeroFillBytes: random.pick([0, 0, 1024]),
       batchBytes: random.pick([300, 100_000]),
-      // Real time must decide nothing: work pauses always or never, and the relaxed log's timer is never due.
+      // Real time must decide nothing: work pauses always or never, and no timer is ever due.
       sliceMs: random.pick([0, Infinity, Infinity]),
-      syncDelayMs: 60_000,
+      syncDelayMs: 600_000,
+      upkeepIntervalMs: 600_000,
     }
     this.#options = {
       durability: random.pick(['sync', 'sync', 'relaxed']),
