@@ -1,0 +1,74 @@
+/** One mutant for each sync in `src/`. They are found by pattern, so that a new one cannot be forgotten. */
+import { readdirSync, readFileSync } from 'node:fs'
+import { join, sep } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import type { Mutant, MutantList } from './mutant.js'
+
+/** Each way to ask for a sync, and what takes its place. Calls of our own wrappers count too. */
+const SYNCS: readonly (readonly [pattern: RegExp, replacement: string])[] = [
+  [/\w[\w.#?]*\.#?(?:sync|syncDirectory|datasync|flush)\(/g, 'Promise.resolve('],
+  [/(?<=await )sync[A-Z]\w*\(/g, 'Promise.resolve('],
+  [/(?:\w+\.)?\bf(?:data)?sync\(/g, '((_, done) => done(null))('],
+  [/(?:\w+\.)?\bf(?:data)?syncSync\(/g, 'String('],
+  [/\b(?:sync|flush): true/g, '...{}'],
+]
+
+/** These layers never reach the disk, so `flush` means something else there. */
+const WITHOUT_IO = /^src\/(?:mvcc|codec)\//
+
+/** The mutants of one file. Each takes in as much text before its call as makes it unique. */
+function syncMutantsOf(file: string, source: string): Mutant[] {
+  return SYNCS.flatMap(([pattern, replacement]) =>
+    [...source.matchAll(pattern)].map(({ 0: call, index }) => {
+      const end = index + call.length
+      let start = index
+      while (source.split(source.slice(start, end)).length > 2) start--
+      const line = source.slice(0, index).split('\n').length
+      return {
+        name: `${file}:${line} without ${call.replace(/\($/, '')}`,
+        file,
+        find: source.slice(start, end),
+        replace: source.slice(start, index) + replacement,
+      }
+    }),
+  )
+}
+
+function syncMutantsIn(root: string): Mutant[] {
+  return readdirSync(join(root, 'src'), { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => `src/${name.replaceAll(sep, '/')}`)
+    .filter((file) => !WITHOUT_IO.test(file))
+    .sort()
+    .flatMap((file) => syncMutantsOf(file, readFileSync(join(root, file), 'utf8')))
+}
+
+/** Steps that do the work of a sync without being one. */
+const STAND_INS: readonly Mutant[] = [
+  {
+    name: 'recovery syncs the tail of the log without writing it again',
+    file: 'src/recovery/replay.ts',
+    find: 'await writeFully(',
+    replace: 'String(',
+  },
+  {
+    name: 'recovery does not write the manifest again',
+    file: 'src/recovery/open.ts',
+    find: 'await manifest.update(',
+    replace: 'Object.assign(manifest.current, ',
+  },
+  {
+    name: 'a relaxed log does not sync its reservation of timestamps',
+    file: 'src/storage/log/log-writer.ts',
+    find: '!this.#relaxed || reserves',
+    replace: '!this.#relaxed',
+  },
+]
+
+// This file runs from dist/tools/mutate.
+const ROOT = fileURLToPath(new URL('../../..', import.meta.url))
+
+export const list: MutantList = {
+  tests: ['test/crash/simulation', 'test/storage/known-faults', 'test/storage/log/log-writer'],
+  mutants: [...syncMutantsIn(ROOT), ...STAND_INS],
+}
