@@ -27,6 +27,17 @@ export function writeBytes(target: Buffer, offset: number, bytes: Bytes): number
   return offset + length
 }
 
+/** V8 copies a shorter slice by itself. */
+const MIN_SLICE_LENGTH = 13
+const scratch = Buffer.allocUnsafeSlow(1024)
+
+/** The same bytes in a string of their own. One cut from a larger string would keep all of that alive. */
+export function detach(bytes: Bytes): Bytes {
+  if (bytes.length < MIN_SLICE_LENGTH) return bytes
+  const copy = bytes.length <= scratch.length ? scratch : Buffer.allocUnsafeSlow(bytes.length)
+  return readBytes(copy, 0, writeBytes(copy, 0, bytes))
+}
+
 export function toBuffer(bytes: Bytes): Buffer {
   return Buffer.from(bytes, 'latin1')
 }

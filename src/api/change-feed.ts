@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises'
 import type { Engine } from '../mvcc/engine.js'
 import { Feed } from '../mvcc/feed.js'
 import { withCleanup } from './cleanup.js'
@@ -61,6 +60,12 @@ export function followChanges<K, V>(
         resolve()
       }
     })
+  // In memory, a loop of awaited commits never lets the event loop turn, so a commit ends the pause too.
+  const nextTurn = (): Promise<void> => {
+    const event = nextEvent()
+    const immediate = setImmediate(wake)
+    return event.then(() => clearImmediate(immediate))
+  }
 
   async function* follow(): AsyncGenerator<ChangeSet<K, V>, void> {
     const share = new FairShare()
@@ -81,7 +86,7 @@ export function followChanges<K, V>(
           value: codec.decodeValue(version) as V | undefined,
         }))
         if (changes.length > 0) yield { commitTs: commit.ts, changes }
-        if (share.isSpent) await share.pauseFor(setImmediate())
+        if (share.isSpent) await share.pauseFor(nextTurn())
       }
     } finally {
       stop()

@@ -1,5 +1,6 @@
 /** The encodings without structure: a string as its UTF-8, and bytes as they are. */
 import { types } from 'node:util'
+import { detach } from '../bytes.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits.js'
 import { copyIn, copyOut, ownBuffer } from './binary.js'
 import type { KeyCodec, ValueCodec } from './codec.js'
@@ -51,7 +52,7 @@ export const utf8Values: ValueCodec = {
     if (value.length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
     const bytes = encodeText(value)
     if (bytes === undefined) throw invalidValue(`The value is ${LONE_SURROGATE}. Call toWellFormed() on it.`)
-    return bytes
+    return detach(bytes)
   },
   decode(source, start, end) {
     const value = readText(source, start, end)

@@ -2,7 +2,7 @@ import type { Bytes } from '../bytes.js'
 import { beyond, contains, endingBefore, isBelow, type KeyRange, startingAt } from './key-range.js'
 import type { CommitRecord } from './version.js'
 
-const MAX_RANGES = 8
+const MAX_RANGES = 32
 
 /** No key in the range has a value at any snapshot from `sinceTs` on. */
 interface DeadRange {

@@ -1,4 +1,4 @@
-import type { Bytes } from '../bytes.js'
+import { type Bytes, detach } from '../bytes.js'
 import { MvccError } from '../errors.js'
 import { MAX_TRANSACTION_BYTES, MAX_TRANSACTION_KEYS } from '../limits.js'
 import type { KeyRange } from './key-range.js'
@@ -53,7 +53,8 @@ export class WriteSet {
     return value === NOT_WRITTEN ? undefined : Version.of(key, UNCOMMITTED, value)
   }
 
-  set(key: Bytes, value: Bytes | undefined): void {
+  set(givenKey: Bytes, value: Bytes | undefined): void {
+    const key = detach(givenKey)
     const previous = this.#current(key)
     const bytes = this.bytes + sizeOf(key, value) - sizeOf(key, previous)
     if (

@@ -20,7 +20,8 @@ export interface Environment extends TreeShape {
 
 export const defaultEnvironment: Environment = {
   disk: nodeDisk,
-  now: () => Date.now(),
+  // The formats hold whole milliseconds since 1970, whatever a faked or broken clock says.
+  now: () => Math.min(Math.max(Math.floor(Date.now()) || 0, 0), Number.MAX_SAFE_INTEGER),
   pageBytes: 8192,
   fanout: 256,
   segmentBytes: 16 * MiB,

@@ -20,21 +20,17 @@ class Position {
     this.#tree = tree
   }
 
-  /** Moves to the last version at or before (`key`, `ts`), or to just before the first. */
-  seek(key: Bytes, ts: number): void {
-    this.#indexAt = floorRef(this.#tree.indexes, key, ts)
-    if (this.#indexAt < 0) {
-      this.#children = []
-      this.#childAt = 0
-      this.page = NO_PAGE
-      this.slot = -1
-      return
-    }
-    this.#children = this.#tree.children(this.#tree.indexes[this.#indexAt])
-    this.#childAt = floorRef(this.#children, key, ts)
-    const ref = this.#children[this.#childAt]
-    this.page = this.#tree.page(ref)
-    this.slot = floorSlot(this.page, ref.key, key, ts)
+  /** Moves to the first version after (`key`, `ts`). */
+  seekAfter(key: Bytes, ts: number): void {
+    this.#seek(key, ts)
+    this.slot++
+  }
+
+  /** Moves to the last version before `key`'s chain. */
+  seekBefore(key: Bytes): void {
+    // No version has timestamp 0.
+    this.#seek(key, 0)
+    if (this.page === NO_PAGE && this.#indexAt >= 0) this.#childAt++
   }
 
   /** Moves to just after the last version, for a walk backwards. */
@@ -60,7 +56,8 @@ class Position {
     return true
   }
 
-  settleBackward(): boolean {
+  /** Enters the page before if `slot` has left this one. False if there is none, or it is known to lie below `low`. */
+  settleBackward(low: Bytes): boolean {
     if (this.slot >= 0) return true
     if (this.#childAt === 0) {
       if (this.#indexAt <= 0) return false
@@ -68,18 +65,30 @@ class Position {
       this.#indexAt--
       this.#childAt = this.#children.length
     }
-    this.page = this.#tree.page(this.#children[this.#childAt - 1])
+    const ref = this.#children[this.#childAt - 1]
+    if (ref.versions === 1 && ref.key < low) return false
+    this.page = this.#tree.page(ref)
     this.#childAt--
     this.slot = entryCount(this.page) - 1
     return true
+  }
+
+  /** Finds the last version at or before (`key`, `ts`). A page of one version may be huge, and stays unread. */
+  #seek(key: Bytes, ts: number): void {
+    this.#indexAt = floorRef(this.#tree.indexes, key, ts)
+    this.#children = this.#indexAt < 0 ? [] : this.#tree.children(this.#tree.indexes[this.#indexAt])
+    this.#childAt = this.#indexAt < 0 ? 0 : floorRef(this.#children, key, ts)
+    const ref = this.#children.at(this.#childAt)
+    const isRead = ref !== undefined && ref.versions > 1
+    this.page = isRead ? this.#tree.page(ref) : NO_PAGE
+    this.slot = isRead ? floorSlot(this.page, ref.key, key, ts) : -1
   }
 }
 
 /** Every version in the range, by key and timestamp. Of the key `range.low`, only those after `afterTs`. */
 export function treeVersions(tree: Tree, range: KeyRange, afterTs = 0): Cursor {
   const position = new Position(tree)
-  position.seek(range.low, afterTs)
-  position.slot++
+  position.seekAfter(range.low, afterTs)
   return {
     next(): Version | undefined {
       if (!position.settleForward(range.high)) return undefined
@@ -105,11 +114,9 @@ export class VisibleTreeCursor implements Cursor {
     this.#range = range
     this.#reverse = reverse
     this.#snapshotTs = snapshotTs
-    // No version has timestamp 0, so this lands just before the key's chain.
-    const start = reverse ? range.high : range.low
-    if (start === undefined) this.#position.seekEnd()
-    else this.#position.seek(start, 0)
-    if (!reverse) this.#position.slot++
+    if (!reverse) this.#position.seekAfter(range.low, 0)
+    else if (range.high === undefined) this.#position.seekEnd()
+    else this.#position.seekBefore(range.high)
   }
 
   next(): Version | undefined {
@@ -133,8 +140,7 @@ export class VisibleTreeCursor implements Cursor {
       } else {
         // A chain that leaves the page may be very long: search it, and jump over it.
         version = this.#tree.find(key, this.#snapshotTs)
-        position.seek(key, Infinity)
-        position.slot++
+        position.seekAfter(key, Infinity)
       }
       if (version !== undefined) return version
     }
@@ -143,7 +149,7 @@ export class VisibleTreeCursor implements Cursor {
 
   #previousKey(): Version | undefined {
     const position = this.#position
-    while (position.settleBackward()) {
+    while (position.settleBackward(this.#range.low)) {
       const { page, slot: last } = position
       const key = keyOf(page, entryAt(page, last))
       if (key < this.#range.low) break
@@ -155,7 +161,7 @@ export class VisibleTreeCursor implements Cursor {
         position.slot = first - 1
       } else {
         version = this.#tree.find(key, this.#snapshotTs)
-        position.seek(key, 0)
+        position.seekBefore(key)
       }
       if (version !== undefined) return version
     }

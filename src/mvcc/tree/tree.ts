@@ -50,6 +50,9 @@ export class Tree {
     const indexAt = floorRef(this.indexes, key, snapshotTs)
     if (indexAt < 0) return undefined
     const children = this.children(this.indexes[indexAt])
-    return findInPage(this.page(children[floorRef(children, key, snapshotTs)]), key, snapshotTs)
+    const ref = children[floorRef(children, key, snapshotTs)]
+    // A page of one version may be huge, and its reference already says whose it is.
+    if (ref.versions === 1 && ref.key !== key) return undefined
+    return findInPage(this.page(ref), key, snapshotTs)
   }
 }
