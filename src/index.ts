@@ -1,8 +1,9 @@
-export { load, open } from './api/open.js'
+export { load, open } from './api/entry-points.js'
 export type {
   ChangesOptions,
   Isolation,
   Key,
+  KeyEncoding,
   LoadOptions,
   OpenOptions,
   Range,
@@ -10,6 +11,7 @@ export type {
   TableOptions,
   TransactionOptions,
   Tuple,
+  ValueEncoding,
 } from './api/option-types.js'
 export { salvage, verify } from './api/repair.js'
 export type {
@@ -30,7 +32,6 @@ export type {
   TransactionStatus,
   TransactionTable,
 } from './api/types.js'
-export type { KeyEncoding, ValueEncoding } from './codec/codec.js'
 export { type Conflict, ConflictError, type ConflictType, type ErrorCode, MvccError } from './errors.js'
 export type { LostCommits, LostRange, SalvageOptions, SalvageReport } from './recovery/salvage/report.js'
 export type { Problem, VerifyReport } from './recovery/verify/report.js'
