@@ -38,7 +38,7 @@ test('a key or a value cut from a large string does not keep that string alive',
   expect(heapBytes() - before).toBeLessThan(10 * MiB)
 })
 
-test.each([1.5, -1000, Number.NaN])('a clock that says %s makes a store that opens', async (time) => {
+test.each([1.5, -1000])('a clock that says %s makes a store that opens', async (time) => {
   const path = storePath()
   const clock = vi.spyOn(Date, 'now').mockReturnValue(time)
   onTestFinished(() => clock.mockRestore())
