@@ -53,7 +53,8 @@ async function run(file: string, directory: string, flags: Flags): Promise<void>
       ? reportLine({ directory, keys, commitTs })
       : `Imported ${counted(keys, 'key')} into ${printable(directory)}.`,
   ])
-  if (flags.fromLevel && flags.valueEncoding === undefined) {
+  if (keys === 0) warn('The input holds no keys. If it should, check what wrote it.')
+  else if (flags.fromLevel && flags.valueEncoding === undefined) {
     warn(
       "The values are LevelDB's bytes. Open the store with the valueEncoding that wrote them, such as 'utf8'.",
     )

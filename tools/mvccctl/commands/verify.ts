@@ -34,7 +34,7 @@ async function run(path: string, { json }: { json?: boolean }): Promise<void> {
   await print([
     ...findingLines(report),
     report.ok
-      ? `${green('Sound')}: ${versions} checked.`
+      ? `${green('Sound')}: ${versions} checked.${isStore ? '' : ' A dump has no checksums, so that covers its structure only.'}`
       : `${red('Damaged')}: ${counted(report.problems.length, 'problem')}, and ${versions} readable.${advice}`,
   ])
 }

@@ -10,7 +10,7 @@ import { parseHex, RawBytes } from './raw-bytes.js'
 /** Marks a tag's content as unusable. `undefined` cannot, since one tag stands for that. */
 const MALFORMED = Symbol('malformed')
 
-const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)(T\d\d:\d\d(:\d\d(\.\d{1,3}0*)?)?(Z|[+-]\d\d:\d\d))?$/
+const ISO_DATE = /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)([T ]\d\d:\d\d(:\d\d(\.\d{1,3}0*)?)?(Z|[+-]\d\d:?\d\d))?$/
 
 const TAGS = new Map<string, { takes: string; read(content: unknown): unknown }>(
   Object.entries({
@@ -115,7 +115,7 @@ function readRaw(text: unknown): unknown {
 function readDate(text: unknown): unknown {
   const match = typeof text === 'string' ? ISO_DATE.exec(text) : null
   if (match === null || !new Date(match[1]).toJSON()?.startsWith(match[1])) return MALFORMED
-  const date = new Date(match[0])
+  const date = new Date(match[0].replace(' ', 'T').replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))
   return Number.isNaN(date.getTime()) ? MALFORMED : date
 }
 

@@ -8,6 +8,9 @@ import { STANDARD_STREAM } from './input.js'
 
 type Chunks = AsyncIterable<string | Uint8Array> | Iterable<string | Uint8Array>
 
+/** As private as the store's own files, since it holds the same data. */
+const PRIVATE = 0o600
+
 /** A source is never changed, not even by a slip in the name of the output. */
 export async function assertOutside(source: string, output: string): Promise<void> {
   if (source === STANDARD_STREAM || output === STANDARD_STREAM) return
@@ -35,7 +38,7 @@ export async function writeOutput(path: string, chunks: Chunks): Promise<void> {
   }
 }
 
-async function replace(path: string, chunks: Chunks, mode: number | undefined): Promise<void> {
+async function replace(path: string, chunks: Chunks, mode = PRIVATE): Promise<void> {
   const draft = `${path}.${randomBytes(4).toString('hex')}.tmp`
   const descriptor = openSync(draft, 'wx', mode)
   const removeDraft = (): void => rmSync(draft, { force: true })

@@ -48,10 +48,8 @@ export class Page {
 ${tiles(found, census)}
 ${!isEmpty && card('Versions by key', timelineChart(this.#timeline as Timeline))}
 <div class="pair">
-${card('Details', details(found))}
-${card('Keyspaces', keyspaceTable(census))}
-${!isEmpty && card('Size by prefix', bars(this.#prefixBars(census), 'mono'))}
-${!isEmpty && card('Chain lengths', chainCharts(census))}
+<div>${card('Details', details(found))}${card('Keyspaces', keyspaceTable(census))}</div>
+${!isEmpty && html`<div>${card('Size by prefix', bars(this.#prefixBars(census), 'mono'))}${card('Chain lengths', chainCharts(census))}</div>`}
 </div>
 ${card('Keys', this.#keyList(census))}
 </main><div id="tip" hidden></div>

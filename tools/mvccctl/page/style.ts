@@ -30,6 +30,7 @@ dt, th, .note, .heading, output { color: var(--soft); font-weight: 400 }
 .tiles { display: grid; gap: 16px; grid-template-columns: repeat(auto-fit, minmax(160px, 1fr)) }
 .tiles dd { font-size: 26px; font-weight: 600; letter-spacing: -.02em; overflow-wrap: anywhere }
 .pair { display: grid; gap: 16px; grid-template-columns: repeat(auto-fit, minmax(min(460px, 100%), 1fr)) }
+.pair > div { display: grid; gap: 16px; grid-template: auto 1fr / minmax(0, 1fr) }
 .facts { display: grid; gap: 4px 20px; grid-template-columns: max-content 1fr }
 .note { margin: -6px 0 14px; display: flex; flex-wrap: wrap; justify-content: space-between; gap: 4px 24px }
 .mono, td:first-child, svg .key { font-family: var(--mono); font-size: 12.5px }
