@@ -29,11 +29,12 @@ export class Attempt {
   }
 
   noteTable(codec: KeyspaceCodec): void {
-    const { keyspace, keyEncoding } = codec.encodings
-    const isKnown = this.codecs.some(
-      ({ encodings }) => encodings.keyspace === keyspace && encodings.keyEncoding === keyEncoding,
-    )
-    if (!isKnown) this.codecs.unshift(codec)
+    const { keyspace, keyEncoding, valueEncoding } = codec.encodings
+    const used = this.codecs.map(({ encodings }) => encodings).filter((each) => each.keyspace === keyspace)
+    if (used.some((each) => each.keyEncoding === keyEncoding && each.valueEncoding === valueEncoding)) return
+    // Throws if two handles of a table that has no encodings yet disagree: one would misread the other's writes.
+    if (used.length > 0) this.engine.settings.changesFor([...used, codec.encodings])
+    this.codecs.unshift(codec)
   }
 
   noteFirstWrite(codec: KeyspaceCodec): void {

@@ -77,14 +77,17 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
     )
   }
 
-  async gc(belowTs?: number): Promise<void> {
-    if (belowTs !== undefined && belowTs !== Infinity && !(Number.isSafeInteger(belowTs) && belowTs >= 0)) {
-      throw wrongArgument('belowTs', 'a timestamp', belowTs)
-    }
-    await this.#store.collect(belowTs)
+  gc(belowTs?: number): Promise<void> {
+    this.#store.engine.guard.assertOutsideCheck()
+    const isValid =
+      belowTs === undefined || belowTs === Infinity || (Number.isSafeInteger(belowTs) && belowTs >= 0)
+    return isValid
+      ? this.#store.collect(belowTs)
+      : Promise.reject(wrongArgument('belowTs', 'a timestamp', belowTs))
   }
 
   checkpoint(): Promise<void> {
+    this.#store.engine.guard.assertOutsideCheck()
     return this.#store.checkpoint()
   }
 

@@ -26,6 +26,7 @@ export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: St
     pageBytes: [...indexes, ...trees.commits.indexes].reduce((sum, index) => sum + index.bytes, 0),
     logError: engine.pending.failure,
     checkpointError: checkpointer.failure,
+    collectionError: engine.collectionFailure,
     recovery: { ...recovery },
   }
 }

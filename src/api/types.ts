@@ -146,6 +146,8 @@ export interface Stats {
   logError: Error | undefined
   /** Set while the last checkpoint has failed. The log keeps its commits. */
   checkpointError: Error | undefined
+  /** Set while automatic collection cannot read what it needs, and so stands still. */
+  collectionError: Error | undefined
   /** What the open found. `discardedBytes` is a torn tail that it cut off the log. */
   recovery: { crashed: boolean; replayedCommits: number; discardedBytes: number }
 }

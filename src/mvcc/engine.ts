@@ -54,8 +54,11 @@ export interface EngineOptions {
 export type Verdict = RawConflict[] | Promise<number>
 
 const KEYS_BETWEEN_COLLECTIONS = 1024
-/** What a `Map` holds. Recovery replays both memtables into one. */
-const MAX_MEMTABLE_KEYS = 2 ** 24
+
+/** About what a commit takes on the heap while it waits, objects and promises included. */
+function pendingBytesOf(keyCount: number, dataBytes: number): number {
+  return 640 + 48 * keyCount + dataBytes
+}
 
 export class Engine implements TransactionHost {
   readonly oracle: Oracle
@@ -70,6 +73,8 @@ export class Engine implements TransactionHost {
   readonly counters = { commits: 0, conflicts: 0 }
   isClosed = false
   lastCommitTime: number
+  /** Why the last step of automatic collection failed. */
+  collectionFailure: MvccError | undefined
   readonly #sink: CommitSink
   readonly #now: () => number
   #keysSinceCollection = 0
@@ -165,9 +170,11 @@ export class Engine implements TransactionHost {
     this.#keysSinceCollection = 0
     try {
       this.collector.collect(this.#retainedLimit(), true)
+      this.collectionFailure = undefined
     } catch (error) {
-      // An unreadable page of the commit index must not fail a commit. The next checkpoint reports it.
+      // An unreadable page of the commit index must not fail the commit that happened to take this step.
       if (!(error instanceof MvccError)) throw error
+      this.collectionFailure = error
     }
   }
 
@@ -211,9 +218,7 @@ export class Engine implements TransactionHost {
   #assertRoomFor(keyCount: number, bytes: number): void {
     if (this.pending.failure !== undefined) throw this.pending.failure
     this.#sink.assertWritable()
-    const { active, frozen } = this.store
-    const memtableKeys = active.keyCount + (frozen === undefined ? 0 : frozen.keyCount)
-    if (this.pending.bytes + bytes > MAX_PENDING_BYTES || memtableKeys + keyCount > MAX_MEMTABLE_KEYS) {
+    if (this.pending.bytes + pendingBytesOf(keyCount, bytes) > MAX_PENDING_BYTES) {
       throw new MvccError(
         'MVCC_LIMIT',
         'Too many commits are waiting for the disk. Await some before making more.',
@@ -233,7 +238,7 @@ export class Engine implements TransactionHost {
     this.lastCommitTime = Math.max(this.lastCommitTime, this.#now())
     const record: CommitRecord = { ts, time: this.lastCommitTime, keys, values }
     this.store.apply(record)
-    const outcome = this.pending.add(ts, bytes + 128)
+    const outcome = this.pending.add(ts, pendingBytesOf(keys.length, bytes))
     this.#sink.append(record)
     this.counters.commits++
     this.#keysSinceCollection += keys.length

@@ -129,3 +129,31 @@ test('a scan that is dropped unfinished stops pinning its snapshot', async () =>
   }
   expect(db.stats().openSnapshots).toBe(0)
 })
+
+test('collection that cannot read the commit index says so, and fails no commit', async () => {
+  let now = 1_000_000
+  let isDamaged = false
+  const disk = {
+    ...tinyEnvironment.disk,
+    async openPages(...args) {
+      const pages = await tinyEnvironment.disk.openPages(...args)
+      const get = pages.get.bind(pages)
+      pages.get = (id) => (isDamaged ? undefined : get(id))
+      return pages
+    },
+  }
+  const db = await openAt(
+    storePath(),
+    { retain: 100, cacheBytes: 0 },
+    { ...tinyEnvironment, disk, now: () => now },
+  )
+  await db.put('k', 1)
+  await db.checkpoint()
+  now += 1000
+  isDamaged = true
+  await churn(db)
+  expect(db.stats()).toMatchObject({ oldestTs: 0, collectionError: { code: 'MVCC_CORRUPTION' } })
+  isDamaged = false
+  await churn(db)
+  expect(db.stats()).toMatchObject({ oldestTs: 1, collectionError: undefined })
+})
