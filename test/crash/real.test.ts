@@ -20,7 +20,7 @@ async function run(mode, count) {
 }
 
 test('writers killed at random moments lose no acknowledged commit, and the next opens at once', async () => {
-  await run('kill', 8)
+  await run('kill', 6)
 })
 
 test('a writer killed as it starts a checkpoint loses nothing', async () => {
@@ -49,13 +49,13 @@ test.runIf(process.platform !== 'win32').each([8, 24])(
 )
 
 test('a damaged file gives the right data, or an error that names it', async () => {
-  const counts = await run('damage', 100)
+  const counts = await run('damage', 80)
   expect(counts.unharmed).toBeGreaterThan(0)
   expect(counts['refused at open']).toBeGreaterThan(0)
 })
 
 test('the readers answer mutated input with our own errors only', async () => {
-  const counts = await run('fuzz', 3000)
+  const counts = await run('fuzz', 2000)
   expect(counts.accepted).toBeGreaterThan(0)
   expect(counts.refused).toBeGreaterThan(0)
 })

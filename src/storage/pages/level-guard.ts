@@ -13,18 +13,19 @@ const isGuarded = (name: string): boolean => name !== 'LOCK' && !name.startsWith
 
 export class LevelGuard {
   readonly #directory: string
-  readonly #guard: string
+  /** Has the files as they were found, until `release` or `finish`. */
+  readonly originals: string
   #isDone = false
 
   /** Synchronous, because a few dozen links take less time than as many trips to the thread pool. */
   constructor(directory: string) {
     this.#directory = directory
     const names = readdirSync(directory).filter(isGuarded)
-    this.#guard = mkdtempSync(join(directory, GUARD_PREFIX))
+    this.originals = mkdtempSync(join(directory, GUARD_PREFIX))
     try {
-      for (const name of names) linkOrCopy(join(directory, name), join(this.#guard, name))
+      for (const name of names) linkOrCopy(join(directory, name), join(this.originals, name))
     } catch (error) {
-      rmSync(this.#guard, { recursive: true, force: true })
+      rmSync(this.originals, { recursive: true, force: true })
       throw error
     }
   }
@@ -33,14 +34,14 @@ export class LevelGuard {
   finish(): void {
     if (this.#isDone) return
     this.#isDone = true
-    const kept = new Set(readdirSync(this.#guard))
+    const kept = new Set(readdirSync(this.originals))
     // CURRENT goes back last, so that it never names a MANIFEST whose files are not back yet.
     const inOrder = [...kept].sort((a, b) => Number(a === 'CURRENT') - Number(b === 'CURRENT'))
-    for (const name of inOrder) renameSync(join(this.#guard, name), join(this.#directory, name))
+    for (const name of inOrder) renameSync(join(this.originals, name), join(this.#directory, name))
     for (const name of readdirSync(this.#directory)) {
       if (isGuarded(name) && !kept.has(name)) rmSync(join(this.#directory, name))
     }
-    rmSync(this.#guard, { recursive: true })
+    rmSync(this.originals, { recursive: true })
   }
 
   /** Also removes the guards of opens that were killed: the store has now proved sound without them. */

@@ -37,6 +37,8 @@ function keyOf(id: number): Buffer {
 
 /** Looks after the directory's files around an open. */
 export interface Custody {
+  /** Where the files are kept as they were found, if not in the directory that errors name. */
+  readonly originals?: string
   /** The store has proved sound. */
   release(): void
   /** LevelDB has closed, or has failed to open. */
@@ -59,7 +61,7 @@ export async function openLevel(
   reportedAs = directory,
 ): Promise<PageStore> {
   try {
-    const screen = new TableScreen(directory, reportedAs)
+    const screen = new TableScreen(directory, reportedAs, custody?.originals ?? reportedAs)
     if (!createIfMissing) screen.admit()
     const level = new Level<Buffer, Buffer>(directory, { ...LEVEL_OPTIONS, createIfMissing })
     await level.open()
@@ -100,15 +102,18 @@ class LevelPages implements PageStore, Compactable {
 
   get(id: number): Buffer | undefined {
     try {
-      this.#screen.beforeRead(id)
-      return this.#level.getSync(keyOf(id), UNCACHED)
+      return this.#fetch(id)
     } catch (error) {
-      throw diagnose(error, this.#directory, () => this.locate(id))
+      throw diagnose(error, this.#directory, () => this.#screen.locate(id, false))
     }
   }
 
   locate(id: number): string {
-    return this.#screen.locate(id)
+    try {
+      return this.#screen.locate(id, this.#fetch(id) !== undefined)
+    } catch {
+      return this.#screen.locate(id, false)
+    }
   }
 
   async idsAbove(id: number): Promise<number[]> {
@@ -166,6 +171,11 @@ class LevelPages implements PageStore, Compactable {
     this.#screen.closeFiles()
     await this.#level.close()
     this.#custody?.finish()
+  }
+
+  #fetch(id: number): Buffer | undefined {
+    this.#screen.beforeRead(id)
+    return this.#level.getSync(keyOf(id), UNCACHED)
   }
 
   async #change(bytes: number, fill: (batch: ReturnType<NodeLevel['batch']>) => void): Promise<void> {

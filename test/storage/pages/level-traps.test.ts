@@ -103,6 +103,28 @@ test('it aborts when it compacts a damaged table: the checkpoint fails first, an
   expect((await openAt(path, OPTIONS)).get('z')).toBe('kept')
 })
 
+test('a compaction copies damage under a new checksum: the error names the table that stays', async () => {
+  const { path, pages, table } = await closedStore()
+  const db = await open(path, OPTIONS)
+  await db.put('z', 'removes some pages of that table')
+  await db.close()
+  edit(table, (bytes) => bytes[bytes.indexOf('value of 3;')]++)
+  const damaged = readFileSync(table)
+  const id = damaged.readUInt32LE(damaged.lastIndexOf('MVPG', damaged.indexOf('walue of 3;')) + 16)
+  const store = await openLevelPages(pages, 'update')
+  await store.compact()
+  // Until it is accepted, closing would put the old table back.
+  expect(store.locate(id)).toBe(table)
+  await store.accept()
+  await store.close()
+
+  const reopened = await openAt(path, OPTIONS)
+  const { code, file } = await errorOf(() => reopened.get('row-3'))
+  expect(code).toBe('MVCC_CORRUPTION')
+  expect(file).not.toBe(table)
+  expect(readFileSync(file).includes('walue of 3;')).toBe(true)
+})
+
 test('it drops records of its own log: no checkpoint depends on that log', async () => {
   const { path, pages } = await closedStore()
   const logs = readdirSync(pages).filter((name) => name.endsWith('.log'))

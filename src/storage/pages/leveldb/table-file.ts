@@ -118,6 +118,18 @@ export class TableFile {
     this.#judge(block.offset, () => this.#readIntact(block))
   }
 
+  holds(id: number): boolean {
+    let isHeld = false
+    for (const block of this.blocksFor(id).map((at) => this.#index()[at])) {
+      this.#judge(block.offset, () =>
+        walk(this.#read(block), block.bytes, () => {
+          isHeld ||= idOf(keyScratch) === id && keyScratch[ID_BYTES] === PUT
+        }),
+      )
+    }
+    return isHeld
+  }
+
   /** The next use opens the file again. */
   close(): void {
     if (this.#descriptor !== undefined) closeSync(this.#descriptor)

@@ -32,14 +32,16 @@ const SLICE_MS = 1
 export class TableScreen {
   readonly #directory: string
   readonly #reportedAs: string
+  readonly #originals: string
   #found: TableList = { manifest: '', tables: [], strays: [] }
   /** Those that may still exist, and are not yet known to be sound throughout. */
   #unproven = new Set<TableFile>()
   readonly #opened = new Set<TableFile>()
   #budgetBytes = FIRST_WRITE_BUDGET_BYTES
 
-  /** Errors name files in `reportedAs`. */
-  constructor(directory: string, reportedAs: string) {
+  /** Errors name files in `reportedAs`. `originals` may still have tables that a compaction has removed. */
+  constructor(directory: string, reportedAs: string, originals: string) {
+    this.#originals = originals
     this.#directory = directory
     this.#reportedAs = reportedAs
   }
@@ -105,13 +107,19 @@ export class TableScreen {
     return this.#proveAll((table) => overlaps(table, reach))
   }
 
-  /** The file to blame for a page that is missing or wrong, or the directory if every file looks sound. */
-  locate(id: number): string {
+  /**
+   * The file to blame for a page that is missing or wrong, or the directory if there is none. A compaction copies
+   * damage under a new checksum, so a page that is present but wrong is blamed on whichever table has it.
+   */
+  locate(id: number, isPresent: boolean): string {
+    let holder: string | undefined
     try {
-      for (const table of this.#filesOf(readTableList(this.#directory, this.#reportedAs))) {
+      const current = readTableList(this.#directory, this.#reportedAs)
+      for (const table of [...this.#filesOf(this.#found, this.#originals), ...this.#filesOf(current)]) {
         if (!table.spans(id)) continue
         this.#use(table, () => {
           for (const block of table.blocksFor(id)) table.checkContents(block)
+          if (isPresent && table.holds(id)) holder = table.listed.name
         })
       }
     } catch (error) {
@@ -119,6 +127,7 @@ export class TableScreen {
     } finally {
       this.closeFiles()
     }
+    if (holder !== undefined) return join(this.#reportedAs, holder)
     const isForgotten = hasStrayTables(this.#found) && this.#found.tables.every(({ lastId }) => lastId < id)
     return isForgotten ? join(this.#reportedAs, this.#found.manifest) : this.#reportedAs
   }
@@ -128,10 +137,10 @@ export class TableScreen {
     this.#opened.clear()
   }
 
-  #filesOf({ tables }: TableList): TableFile[] {
+  #filesOf({ tables }: TableList, directory = this.#directory): TableFile[] {
     return tables
       .toSorted((a, b) => a.level - b.level)
-      .map((each) => new TableFile(each, join(this.#directory, each.name), join(this.#reportedAs, each.name)))
+      .map((each) => new TableFile(each, join(directory, each.name), join(this.#reportedAs, each.name)))
   }
 
   async #proveAll(isWanted: (table: ListedTable) => boolean): Promise<void> {

@@ -1,5 +1,6 @@
 /** Sound stores to damage: one closed and one crashed, with the same past. */
 import { openIn } from '../../../../src/api/open.js'
+import { MiB } from '../../../../src/limits.js'
 import { Random } from '../../random.js'
 import { type Files, readFiles, readLiveFiles } from '../files.js'
 import { commit, type Ledger, smallEnvironment } from '../ledger.js'
@@ -35,6 +36,8 @@ export async function makeSpecimens(path: string, seed: number): Promise<Specime
     db = await open()
   }
   await write(db, 6)
+  // A table this large is not screened at open, so its damage is left for reads and checkpoints to meet.
+  if (seed % 4 === 0) await db.table('ballast').put('', Buffer.alloc(2 * MiB, 1))
   await db.checkpoint()
   for (const groups of [12, 4, 2, 1]) await write(db, groups)
   const crashed: Specimen = { state: 'crashed', seed, count, files: readLiveFiles(path), past: [...past] }
