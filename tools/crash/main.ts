@@ -2,9 +2,10 @@
 import { randomInt } from 'node:crypto'
 import { Argument, Command, InvalidArgumentError } from 'commander'
 import type { Campaign, Counts } from './campaign.js'
+import { realCampaigns } from './real/index.js'
 import { simulation } from './simulation/index.js'
 
-const campaigns: readonly Campaign[] = [simulation]
+const campaigns: readonly Campaign[] = [simulation, ...realCampaigns]
 
 const DEFAULT_SECONDS = 30
 const PROGRESS_INTERVAL_MS = 5000
