@@ -10,8 +10,7 @@ export function findingLines({ problems, notes }: { problems: Problem[]; notes: 
   ]
 }
 
-function placeOf({ file, offset, page }: Problem): string {
-  return (
-    file + (offset === undefined ? '' : ` at offset ${offset}`) + (page === undefined ? '' : `, page ${page}`)
-  )
+function placeOf({ file, offset, page, message }: Problem): string {
+  if (offset !== undefined) return `${file} at offset ${offset}`
+  return page === undefined || message.startsWith(`page ${page}`) ? file : `${file}, page ${page}`
 }
