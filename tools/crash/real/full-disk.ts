@@ -1,18 +1,29 @@
 /** A disk that really fills under a writer. Space then returns, before the writer has given up or after. */
 import { execFileSync } from 'node:child_process'
-import { rmSync, statfsSync } from 'node:fs'
+import { appendFileSync, rmSync, statfsSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { codeOf } from '../../../src/errors.js'
 import type { Campaign } from '../campaign.js'
 import { makeImage, whyNoImages, withMount } from './disk-image.js'
 import { type Round, runRounds } from './rounds.js'
 import { Witness } from './witness.js'
+
+const SQUEEZE_INTERVAL_MS = 50
 
 const names = ['full disks', 'met by open', 'met by commit', 'met by checkpoint', 'met by close', 'commits']
 
 function fill(mount: string, filler: string, freeBytes: number): void {
   const { bavail, bsize } = statfsSync(mount)
   execFileSync('fallocate', ['--length', String(bavail * bsize - freeBytes), filler])
+}
+
+function squeeze(filler: string): void {
+  try {
+    appendFileSync(filler, Buffer.alloc(16_384))
+  } catch (error) {
+    if (codeOf(error) !== 'ENOSPC') throw error
+  }
 }
 
 async function fillRepeatedly(round: Round, mount: string): Promise<void> {
@@ -23,11 +34,17 @@ async function fillRepeatedly(round: Round, mount: string): Promise<void> {
   for (let done = 0; done < round.size && !round.isOver(); done++) {
     fill(mount, filler, 4096 * (1 + random.below(random.pick([16, 100]))))
     witness.start(path, { lacksSpace: true })
+    let squeezing: NodeJS.Timeout | undefined
     try {
-      await witness.next('refused')
+      await witness.next('opened')
+      // A store that gives back its garbage might fit for ever.
+      squeezing = setInterval(() => squeeze(filler), SQUEEZE_INTERVAL_MS)
+      if (witness.refusedStep === undefined) await witness.next('refused')
+      clearInterval(squeezing)
       if (random.chance(0.5)) rmSync(filler)
       await sleep(random.below(80))
     } finally {
+      clearInterval(squeezing)
       await witness.stop()
     }
     round.count('full disks')
