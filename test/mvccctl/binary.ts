@@ -7,8 +7,9 @@ import { scratchDirectory } from '../support/scratch.js'
 
 export const BINARY = fileURLToPath(new URL('../../dist/tools/mvccctl/main.js', import.meta.url))
 
-function environment(temporary, extra) {
-  return { ...process.env, NO_COLOR: undefined, FORCE_COLOR: undefined, TMPDIR: temporary, ...extra }
+/** Nothing is inherited but the path, so that no setting of the machine changes the output or slows the start. */
+export function environment(temporary, extra) {
+  return { PATH: process.env.PATH, TMPDIR: temporary, ...extra }
 }
 
 /** Runs the built binary. Every run must leave no temporary file and print no stack trace. */

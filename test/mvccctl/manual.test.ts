@@ -3,7 +3,7 @@ import { readFileSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { scratchDirectory } from '../support/scratch.js'
-import { BINARY } from './binary.js'
+import { BINARY, environment } from './binary.js'
 import { crashedStore } from './fixtures.js'
 
 const MANUAL = readFileSync(new URL('../../docs/mvccctl.md', import.meta.url), 'utf8')
@@ -25,7 +25,7 @@ test('every session in the manual gives the output that it shows', async () => {
   for (const step of steps) {
     const [command] = step.split('\n')
     const script = `mvccctl() { "$NODE" "$BINARY" "$@"; }; exec 2>&1; ${command}`
-    const env = { ...process.env, NO_COLOR: '1', NODE: process.execPath, BINARY }
+    const env = environment(cwd, { NODE: process.execPath, BINARY })
     const { stdout } = spawnSync('sh', ['-c', script], { cwd, env, encoding: 'utf8' })
     expect(steady(`${command}\n${stdout.replaceAll(cwd, '/srv/bank')}`)).toBe(steady(step))
   }

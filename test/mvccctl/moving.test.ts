@@ -5,8 +5,9 @@ import { expect, test } from 'vitest'
 import { open } from '../../src/index.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { dumpOf, errorOf, openAt, storePath } from '../support/stores.js'
-import { mvccctl, outputOf } from './binary.js'
+import * as binary from './binary.js'
 import { closedStore, dumpFile, fileWith, fillBank, fillMany, fingerprint, HOSTILE } from './fixtures.js'
+import { mvccctl, outputOf } from './in-process.js'
 
 const BINARY = { keyEncoding: 'binary', valueEncoding: 'binary' }
 const hex = (text) => Buffer.from(text, 'hex')
@@ -21,10 +22,13 @@ async function rawEntries(path) {
 test("dump gives the library's bytes, and load takes them back", async () => {
   const expected = readFileSync(await dumpFile())
   const [file, path] = [join(scratchDirectory(), 'dump'), storePath()]
-  outputOf(['dump', await closedStore(), file])
+  binary.outputOf(['dump', await closedStore(), file])
   expect(readFileSync(file)).toEqual(expected)
-  outputOf(['load', '-', path, '--complete-history'], { input: expected })
-  expect(mvccctl(['load', file, path])).toMatchObject({ status: 2, stderr: expect.stringMatching(/already/) })
+  binary.outputOf(['load', '-', path, '--complete-history'], { input: expected })
+  expect(binary.mvccctl(['load', file, path])).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/already/),
+  })
   const db = await openAt(path)
   expect(await dumpOf(db)).toEqual(expected)
   expect(db.begin({ asOf: 1 }).get('alice')).toEqual({ balance: 100 })
@@ -53,12 +57,12 @@ test('export and import keep every byte, table and encoding', async () => {
   await raw.put(hex('ff0561'), hex('d40000'))
   await raw.close()
 
-  const [exported, path] = [outputOf(['export', source]), storePath()]
+  const [exported, path] = [await outputOf(['export', source]), storePath()]
   expect(exported).toContain('\n{"key":"alice","value":{"balance":80}}\n')
   const input = exported.split('\n').reverse().join('\n')
-  expect(mvccctl(['import', '-', path], { input })).toMatchObject({ status: 0, stderr: '' })
+  expect(await mvccctl(['import', '-', path], { input })).toMatchObject({ status: 0, stderr: '' })
   expect(await rawEntries(path)).toEqual(await rawEntries(source))
-  expect(outputOf(['export', path])).toBe(exported)
+  expect(await outputOf(['export', path])).toBe(exported)
   const db = await openAt(path)
   expect(db.table('posts').get(['alice', 2])).toBe('Two')
   expect((await errorOf(() => db.table('emptied', { keyEncoding: 'utf8' }))).message).toMatch(/'tuple'/)
@@ -70,15 +74,18 @@ test('import sorts more than it holds in memory', async () => {
   const lineOf = (id) => JSON.stringify({ key: ['row', id], value: `${id}`.padEnd(70_000, '.') })
   const file = fileWith(Array.from({ length: count }, (_, index) => lineOf((index * 7) % count)).join('\n'))
   const path = storePath()
-  expect(JSON.parse(outputOf(['import', file, path, '--json']))).toMatchObject({ keys: count, commitTs: 1 })
+  expect(JSON.parse(await outputOf(['import', file, path, '--json']))).toMatchObject({
+    keys: count,
+    commitTs: 1,
+  })
   const rows = [...(await openAt(path)).scan()].map(({ key, value }) => [key[1], Number.parseInt(value, 10)])
   expect(rows).toEqual(Array.from({ length: count }, (_, id) => [id, id]))
 })
 
-test('a bad line is named, and nothing is imported', () => {
+test('a bad line is named, and nothing is imported', async () => {
   const path = storePath()
   const input = '{"key":"a","value":1}\n\n{"key":"b","value":}\n'
-  expect(mvccctl(['import', '-', path], { input })).toMatchObject({
+  expect(await mvccctl(['import', '-', path], { input })).toMatchObject({
     status: 2,
     stderr: expect.stringMatching(/Line 3: It is not valid JSON.*Nothing was imported/),
   })
@@ -87,7 +94,7 @@ test('a bad line is named, and nothing is imported', () => {
 
 test('an empty input makes an empty store, with a warning', async () => {
   const path = storePath()
-  expect(mvccctl(['import', fileWith(''), path])).toMatchObject({
+  expect(await mvccctl(['import', fileWith(''), path])).toMatchObject({
     status: 0,
     stderr: expect.stringMatching(/no keys/),
   })
@@ -97,11 +104,11 @@ test('an empty input makes an empty store, with a warning', async () => {
 test('an existing store takes an import only with --merge, and as one commit', async () => {
   const path = await closedStore()
   const input = '{"key":"alice","value":9007199254740993}\n{"table":"posts","key":["bob",1],"value":"One"}\n'
-  expect(mvccctl(['import', '-', path], { input }).stderr).toMatch(/--merge/)
+  expect((await mvccctl(['import', '-', path], { input })).stderr).toMatch(/--merge/)
   expect(
-    mvccctl(['import', '-', path, '--merge'], { input: `{"key":"x","value":1}\n${input}{}` }).status,
+    (await mvccctl(['import', '-', path, '--merge'], { input: `{"key":"x","value":1}\n${input}{}` })).status,
   ).toBe(2)
-  const { stdout, stderr } = mvccctl(['import', '-', path, '--merge', '--json'], { input })
+  const { stdout, stderr } = await mvccctl(['import', '-', path, '--merge', '--json'], { input })
   expect(stderr).toMatch(/1 integer too large for a double .* line 1/)
   const { commitTs } = JSON.parse(stdout)
   const db = await openAt(path)
@@ -117,7 +124,8 @@ test('import --from-level moves a LevelDB in, and leaves it as it was', async ()
   await level.compactRange('a', 'z')
   await level.put('in the log', { é: 1 })
   await level.del('deleted')
-  const importAs = (encoding) => mvccctl(['import', '--from-level', from, path, '--value-encoding', encoding])
+  const importAs = (encoding) =>
+    binary.mvccctl(['import', '--from-level', from, path, '--value-encoding', encoding])
   expect(importAs('json')).toMatchObject({
     status: 2,
     stderr: expect.stringMatching(/open in another process/),
@@ -137,11 +145,11 @@ test('gc honours retain, and with --below gives space back', async () => {
   const path = await closedStore(async (db) => {
     for (let round = 0; round < 4; round++) await fillMany(1000)(db)
   })
-  expect(JSON.parse(outputOf(['gc', path, '--json']))).toMatchObject({
+  expect(JSON.parse(binary.outputOf(['gc', path, '--json']))).toMatchObject({
     versionsBefore: 4000,
     versionsAfter: 4000,
   })
-  const report = JSON.parse(outputOf(['gc', path, '--below', '6', '--json']))
+  const report = JSON.parse(binary.outputOf(['gc', path, '--below', '6', '--json']))
   expect(report).toMatchObject({ versionsAfter: 2000, oldestTs: 6 })
   expect(report.bytesBefore - report.bytesAfter).toBeGreaterThan(2000 * 100)
   expect((await openAt(path)).stats()).toMatchObject({

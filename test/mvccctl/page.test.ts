@@ -4,8 +4,8 @@ import { pathToFileURL } from 'node:url'
 import type { Browser } from 'playwright-core'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { scratchDirectory } from '../support/scratch.js'
-import { outputOf } from './binary.js'
 import { closedStore, dumpFile, fillBank, fillMany, HOSTILE, manyKey } from './fixtures.js'
+import { outputOf } from './in-process.js'
 
 const executablePath = (process.env.PATH ?? '')
   .split(delimiter)
@@ -41,7 +41,7 @@ describe.runIf(executablePath)('the page of inspect --html, in Chromium', () => 
   /** `surprises` collects errors, and requests for anything but the page. The page's own policy can be lifted. */
   async function show(source, options = {}) {
     const file = join(scratchDirectory(), 'report.html')
-    outputOf(['inspect', source, '--html', file])
+    await outputOf(['inspect', source, '--html', file])
     const url = pathToFileURL(file).href
     const page = await browser.newPage(options)
     page.setDefaultTimeout(100_000)

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { jsonLines, mvccctl, outputOf } from './binary.js'
+import * as binary from './binary.js'
 import { closedStore, crashedStore, dumpFile, fileWith, fillBank, HOSTILE } from './fixtures.js'
+import { mvccctl, outputOf } from './in-process.js'
 
 const MSGPACK = ['--value-encoding', 'msgpack']
 
@@ -11,8 +12,8 @@ describe.each([
 ])('on $source', ({ source, make, flags, tuples }) => {
   test('get reads the present and the past', async () => {
     const path = await make()
-    expect(mvccctl(['get', path, 'bob', ...flags])).toMatchObject({ status: 1, stdout: '' })
-    const past = mvccctl(['get', path, 'alice', '--as-of', '4', '--json', ...flags])
+    expect(await mvccctl(['get', path, 'bob', ...flags])).toMatchObject({ status: 1, stdout: '' })
+    const past = await mvccctl(['get', path, 'alice', '--as-of', '4', '--json', ...flags])
     expect(JSON.parse(past.stdout)).toEqual({ key: 'alice', value: { balance: 90 }, commitTs: 3 })
     expect(/older versions may be missing/.test(past.stderr)).toBe(source === 'a dump')
   })
@@ -20,24 +21,33 @@ describe.each([
   test('scan takes bounds, a direction and a limit', async () => {
     const path = await make()
     const keys = (...range) => outputOf(['scan', path, '--keys', ...range])
-    expect(keys('--gt', 'alice', '--lte', 'carol', '--as-of', '3')).toBe('bob\n')
-    expect(keys('--gte', 'alice', '--lt', 'carol', '--reverse', '--as-of', '2')).toBe('bob\nalice\n')
-    expect(keys('--table', 'posts', '--prefix', '["alice"]', '--reverse', '--limit', '1', ...tuples)).toBe(
-      'posts: ["alice", 10]\n',
-    )
+    expect(await keys('--gt', 'alice', '--lte', 'carol', '--as-of', '3')).toBe('bob\n')
+    expect(await keys('--gte', 'alice', '--lt', 'carol', '--reverse', '--as-of', '2')).toBe('bob\nalice\n')
+    expect(
+      await keys('--table', 'posts', '--prefix', '["alice"]', '--reverse', '--limit', '1', ...tuples),
+    ).toBe('posts: ["alice", 10]\n')
   })
 
   test('history lists versions and deletes', async () => {
-    expect(jsonLines(outputOf(['history', await make(), 'bob', '--json', ...flags]))).toEqual([
+    expect(binary.jsonLines(await outputOf(['history', await make(), 'bob', '--json', ...flags]))).toEqual([
       { commitTs: 2, value: { balance: 50 } },
       { commitTs: 4, deleted: true },
     ])
   })
 
   test('diff compares two timestamps', async () => {
-    const { status, stdout } = mvccctl(['diff', await make(), '--from', '2', '--to', '5', '--json', ...flags])
+    const { status, stdout } = await mvccctl([
+      'diff',
+      await make(),
+      '--from',
+      '2',
+      '--to',
+      '5',
+      '--json',
+      ...flags,
+    ])
     expect(status).toBe(1)
-    expect(jsonLines(stdout)).toEqual([
+    expect(binary.jsonLines(stdout)).toEqual([
       {
         change: 'changed',
         key: 'alice',
@@ -49,7 +59,7 @@ describe.each([
   })
 
   test('inspect counts everything', async () => {
-    expect(JSON.parse(outputOf(['inspect', await make(), '--json']))).toMatchObject({
+    expect(JSON.parse(await outputOf(['inspect', await make(), '--json']))).toMatchObject({
       nextTs: 9,
       keys: 4,
       deletedKeys: 1,
@@ -69,20 +79,20 @@ describe.each([
 
 test('flags override the remembered encodings, and what does not decode is hex', async () => {
   const path = await closedStore((db) => db.put('k', { a: 1 }))
-  expect(outputOf(['get', path, 'k', '--value-encoding', 'json'])).toBe('0x81a16101\n')
-  expect(mvccctl(['get', path, '0x6b', '--key-encoding', 'binary', '--raw']).bytes.toString('hex')).toBe(
-    '81a16101',
-  )
+  expect(await outputOf(['get', path, 'k', '--value-encoding', 'json'])).toBe('0x81a16101\n')
+  expect(
+    (await mvccctl(['get', path, '0x6b', '--key-encoding', 'binary', '--raw'])).bytes.toString('hex'),
+  ).toBe('81a16101')
 })
 
 test('a text key that looks like hex is text', async () => {
   const path = await closedStore((db) => db.put('0x6b', 1))
-  expect(outputOf(['scan', path, '--prefix', '0x6b'])).toBe('"0x6b"  1\n')
+  expect(await outputOf(['scan', path, '--prefix', '0x6b'])).toBe('"0x6b"  1\n')
 })
 
 test('a collected snapshot is an error, and never a wrong answer', async () => {
   const path = await closedStore(fillBank, { retain: 0 })
-  expect(mvccctl(['get', path, 'alice', '--as-of', '2'])).toMatchObject({
+  expect(await mvccctl(['get', path, 'alice', '--as-of', '2'])).toMatchObject({
     status: 2,
     stdout: '',
     stderr: expect.stringMatching(/kept only from 8/),
@@ -92,7 +102,7 @@ test('a collected snapshot is an error, and never a wrong answer', async () => {
 test('a dump that is cut inside a chain never gives an older value for the newest', async () => {
   const dump = readFileSync(await dumpFile())
   const input = dump.subarray(0, dump.indexOf('bob') - 6)
-  expect(mvccctl(['get', '-', 'alice'], { input })).toMatchObject({
+  expect(await mvccctl(['get', '-', 'alice'], { input })).toMatchObject({
     status: 1,
     stdout: '',
     stderr: expect.stringMatching(/cut short/),
@@ -101,8 +111,8 @@ test('a dump that is cut inside a chain never gives an older value for the newes
 
 test('diff tells equal values from equal histories', async () => {
   const [collected, dump] = [await closedStore(fillBank, { retain: 0 }), await dumpFile()]
-  expect(outputOf(['diff', dump, collected])).toBe('No differences.\n')
-  const { status, stdout } = mvccctl(['diff', dump, collected, '--history', '--prefix', 'bob'])
+  expect(await outputOf(['diff', dump, collected])).toBe('No differences.\n')
+  const { status, stdout } = await mvccctl(['diff', dump, collected, '--history', '--prefix', 'bob'])
   expect(status).toBe(1)
   expect(stdout).toBe('- bob  at 2  {"balance": 50}\n- bob  at 4  (deleted)\n0 added, 2 removed, 0 changed\n')
 })
@@ -114,17 +124,17 @@ test('stored text is shown, and never obeyed', async () => {
   })
   const runs = [['scan'], ['log'], ['log', '--json'], ['inspect'], ['diff', '--from', '1']]
   for (const [command, ...flags] of runs) {
-    const { stdout } = mvccctl([command, path, ...flags])
+    const { stdout } = await mvccctl([command, path, ...flags])
     expect(stdout).toContain('\\u001b[2J')
     expect(stdout).not.toMatch(/[^\P{Cc}\n]|\u202e/u)
   }
-  expect(mvccctl(['scan', path + HOSTILE]).stderr).not.toMatch(/[^\P{Cc}\n]|\u202e/u)
+  expect((await mvccctl(['scan', path + HOSTILE])).stderr).not.toMatch(/[^\P{Cc}\n]|\u202e/u)
 })
 
 test('colour gives way to NO_COLOR', async () => {
   const scan = ['scan', await dumpFile(), '--limit', '1']
-  expect(outputOf(scan, { env: { FORCE_COLOR: '1' } })).toContain('\x1b[36malice')
-  expect(outputOf(scan, { env: { FORCE_COLOR: '1', NO_COLOR: '1' } })).not.toContain('\x1b')
+  expect(binary.outputOf(scan, { env: { FORCE_COLOR: '1' } })).toContain('\x1b[36malice')
+  expect(binary.outputOf(scan, { env: { FORCE_COLOR: '1', NO_COLOR: '1' } })).not.toContain('\x1b')
 })
 
 test.each([
@@ -143,7 +153,7 @@ test.each([
     /re-encoded it as text/,
   ],
 ])('%s gets a message', async (_, argsFor, status, message) => {
-  expect(mvccctl(argsFor(await dumpFile()))).toMatchObject({
+  expect(await mvccctl(argsFor(await dumpFile()))).toMatchObject({
     status,
     stdout: '',
     stderr: expect.stringMatching(message),
