@@ -9,8 +9,6 @@ import type { LoadOptions, OpenOptions } from './option-types.js'
 import { checkOptions, LOAD_RULES, OPEN_RULES } from './options.js'
 import type { Database } from './types.js'
 
-export { load, open } from './entry-points.js'
-
 /** `open`, on another disk or with other sizes. */
 export async function openIn<K, V>(
   environment: Environment,

@@ -1,3 +1,4 @@
+import { pageBytesOf } from '../mvcc/version-store.js'
 import type { Store } from '../storage/store.js'
 import type { Stats } from './types.js'
 
@@ -23,7 +24,7 @@ export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: St
     memtableBytes: active.writtenBytes + (frozen?.writtenBytes ?? 0),
     cacheBytes: checkpoints.cacheBytes,
     logBytes: log.bytes,
-    pageBytes: [...indexes, ...trees.commits.indexes].reduce((sum, index) => sum + index.bytes, 0),
+    pageBytes: pageBytesOf(trees),
     logError: engine.pending.failure,
     checkpointError: checkpointer.failure,
     collectionError: engine.collectionFailure,

@@ -15,6 +15,10 @@ export interface Trees {
   readonly lastCommitTs: number
 }
 
+export function pageBytesOf({ versions, commits }: Trees): number {
+  return [...versions.indexes, ...commits.indexes].reduce((sum, { bytes }) => sum + bytes, 0)
+}
+
 /** Every version, in three layers. Each layer's versions are newer than all of those below it. */
 export class VersionStore {
   active: Memtable

@@ -1,5 +1,4 @@
 /** Makes a store where there is none. Its manifest says `'ready'` only once everything else is durable. */
-import { randomBytes } from 'node:crypto'
 import { dirname, join } from 'node:path'
 import { codeOf, invalidArgument, ioError } from '../errors.js'
 import { MiB } from '../limits.js'
@@ -22,7 +21,7 @@ export async function createStore(
   contents: Contents,
 ): Promise<Manifest> {
   const { disk } = environment
-  const storeId = (disk.randomBytes?.(8) ?? randomBytes(8)).toString('hex')
+  const storeId = environment.randomBytes(8).toString('hex')
   const draft = { storeId, state, rootId: 0, rootChecksum: 0, firstSegment: 1, lastSegment: 0 }
   const manifest = new ManifestFile(disk, directory, draft)
   await manifest.update({})
@@ -84,7 +83,7 @@ export async function buildStore(
       throw error
     }
   } catch (error) {
-    throw ioError(`make a store at ${path}`, error)
+    throw ioError('make the store', error)
   }
 }
 

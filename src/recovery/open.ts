@@ -76,7 +76,7 @@ export async function openOnDisk(
     const lock = await disk.lock(directory, settings.lockTimeoutMs)
     return await openLocked(environment, directory, lock, settings)
   } catch (error) {
-    throw ioError(`open the store at ${path}`, error)
+    throw ioError('open the store', error)
   }
 }
 

@@ -62,7 +62,7 @@ export class StoreBuilder {
       await writer.publish(root, 1)
       return root
     } catch (error) {
-      await writer.abandon()
+      await writer.abandon(0)
       throw error
     }
   }

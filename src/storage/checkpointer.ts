@@ -12,8 +12,9 @@ import { indexEntries } from '../mvcc/commit-index.js'
 import type { Engine } from '../mvcc/engine.js'
 import { ALL_KEYS } from '../mvcc/key-range.js'
 import type { Memtable } from '../mvcc/memtable/memtable.js'
+import { holdsGarbage } from '../mvcc/tree/page-ref.js'
 import { mergeTree } from '../mvcc/tree/tree-merge.js'
-import type { Trees } from '../mvcc/version-store.js'
+import { pageBytesOf, type Trees } from '../mvcc/version-store.js'
 import type { Environment } from './environment.js'
 import type { Log } from './log/log.js'
 import { Pacer } from './pacer.js'
@@ -23,6 +24,8 @@ import type { StoreFacts } from './pages/page-format.js'
 /** While checkpoints fail, commits go on until this many times `checkpointBytes` wait in memory. */
 const MAX_BACKLOG_FACTOR = 4
 const MIN_BACKLOG_BYTES = 64 * MiB
+/** After this many ticks without a commit, a checkpoint gives back what deletes and collection have freed. */
+const IDLE_TICKS = 60
 const FIRST_RETRY_MS = 1000
 const LAST_RETRY_MS = 60_000
 
@@ -58,6 +61,8 @@ export class Checkpointer {
   #queued: Promise<void> | undefined
   #retryDelayMs = 0
   #failedAtMs = 0
+  #collectsFirst = false
+  #idleTicks = 0
 
   constructor(
     engine: Engine,
@@ -84,20 +89,34 @@ export class Checkpointer {
     return this.#queued
   }
 
+  /** `run`, after a step of automatic collection that covers the commits it takes. */
+  collectAndRun(): Promise<void> {
+    this.#collectsFirst = true
+    return this.run()
+  }
+
   async idle(): Promise<void> {
     await (this.#queued ?? this.#running)?.catch(() => {})
   }
 
   /** Starts a checkpoint if one is due, and makes writers wait if they are far ahead of it. */
   keepUp(): void {
-    const { writtenBytes } = this.#engine.store.active
-    if (this.#running !== undefined) {
-      if (writtenBytes > this.#checkpointBytes / 2) this.#engine.pending.holdBack()
-      return
-    }
-    const isDue = this.failure === undefined ? writtenBytes >= this.#checkpointBytes : this.#isRetryDue()
-    // A failure is kept in `failure`.
-    if (isDue) this.run().catch(() => {})
+    this.#idleTicks = 0
+    const { active, frozen } = this.#engine.store
+    if (this.#running === undefined) this.#startIf(active.writtenBytes >= this.#checkpointBytes)
+    else if (active.writtenBytes > this.#checkpointBytes / (frozen ? 2 : 1)) this.#engine.pending.holdBack()
+  }
+
+  /** For a timer, so that a store without commits also retries, and does not sit on garbage. */
+  tick(): void {
+    if (this.#running !== undefined) return
+    const { store, collector } = this.#engine
+    const { writtenBytes } = store.active
+    const hasLeftovers = (): boolean =>
+      writtenBytes > 0 ||
+      store.trees.versions.indexes.some((index) => holdsGarbage(index, collector.retention))
+    const isIdle = ++this.#idleTicks % IDLE_TICKS === 0
+    this.#startIf(writtenBytes >= this.#checkpointBytes || (isIdle && hasLeftovers()))
   }
 
   assertWritable(): void {
@@ -111,6 +130,11 @@ export class Checkpointer {
         cause: this.failure,
       },
     )
+  }
+
+  #startIf(isDue: boolean): void {
+    // A failure is kept in `failure`.
+    if (this.failure === undefined ? isDue : this.#isRetryDue()) this.collectAndRun().catch(() => {})
   }
 
   /** In either direction, so that a clock that is set back does not put the retry off. */
@@ -129,7 +153,9 @@ export class Checkpointer {
   async #catchUp(): Promise<void> {
     try {
       if (this.#cut !== undefined) await this.#checkpoint(this.#cut)
+      if (this.#collectsFirst) this.#engine.collectSome()
       if (this.#hasNews()) await this.#checkpoint(this.#freeze())
+      this.#collectsFirst &&= this.#queued !== undefined
       this.failure = undefined
       this.#retryDelayMs = 0
     } catch (error) {
@@ -164,6 +190,7 @@ export class Checkpointer {
   async #checkpoint(cut: Cut): Promise<void> {
     // Every frozen commit is synced from here on.
     const firstSegment = await cut.firstSegment
+    if (this.#collectsFirst) this.#engine.collectSome()
     const facts = this.#withCurrentHorizons(cut.facts)
     const writer = await this.#store.begin()
     let trees: Trees
@@ -175,15 +202,16 @@ export class Checkpointer {
         firstSegment,
       )
     } catch (error) {
-      await writer.abandon()
+      await writer.abandon(pageBytesOf(this.#engine.store.trees))
       throw error
     }
     this.#engine.store.install(trees)
     this.#cut = undefined
     this.#published = facts
     this.completed++
+    this.#engine.pending.letGo()
     // The old root goes before the segments that follow it, so that an old manifest never opens without them.
-    await writer.sweep()
+    await writer.sweep(pageBytesOf(trees))
     await this.#log.removeBelow(firstSegment)
   }
 

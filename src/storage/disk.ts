@@ -26,7 +26,9 @@ export interface PageStore {
   remove(ids: readonly number[]): Promise<void>
   /** Moves what was written to where the next open need not replay it. */
   settle(): Promise<void>
-  /** Gives back the space of removed pages. */
+  /** Gives back enough of the space of removed pages to stay in proportion to those that are live. */
+  reclaim(liveBytes: number): Promise<void>
+  /** Gives back all of it. */
   compact(): Promise<void>
   /** Says that the root checked out. Until then, `close` puts every file back as it was found. */
   accept(): Promise<void>
@@ -34,8 +36,6 @@ export interface PageStore {
 }
 
 export interface Disk {
-  /** Only a simulated machine has randomness of its own, so that a run replays byte for byte. */
-  randomBytes?(length: number): Buffer
   /** The absolute path with links followed, as far as it exists. */
   resolve(path: string): Promise<string>
   /** `undefined` if there is no such directory. */

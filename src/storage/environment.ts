@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { MiB } from '../limits.js'
 import type { TreeShape } from '../mvcc/tree/page-ref.js'
 import type { Disk } from './disk.js'
@@ -7,6 +8,7 @@ import { nodeDisk } from './node-disk.js'
 export interface Environment extends TreeShape {
   readonly disk: Disk
   readonly now: () => number
+  readonly randomBytes: (length: number) => Buffer
   readonly segmentBytes: number
   /** How far the log is filled with zeros ahead of small frames. */
   readonly zeroFillBytes: number
@@ -16,12 +18,15 @@ export interface Environment extends TreeShape {
   readonly sliceMs: number
   /** How long `'relaxed'` lets a record wait for its sync. */
   readonly syncDelayMs: number
+  /** How often an idle store collects, and sees whether a checkpoint is due. */
+  readonly upkeepIntervalMs: number
 }
 
 export const defaultEnvironment: Environment = {
   disk: nodeDisk,
   // The formats hold whole milliseconds since 1970, whatever a faked or broken clock says.
   now: () => Math.min(Math.max(Math.floor(Date.now()) || 0, 0), Number.MAX_SAFE_INTEGER),
+  randomBytes,
   pageBytes: 8192,
   fanout: 256,
   segmentBytes: 16 * MiB,
@@ -29,4 +34,5 @@ export const defaultEnvironment: Environment = {
   batchBytes: MiB,
   sliceMs: 1,
   syncDelayMs: 250,
+  upkeepIntervalMs: 1000,
 }

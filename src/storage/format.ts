@@ -30,8 +30,6 @@ export function unsupportedFormat(file: string, feature: string): MvccError {
   )
 }
 
-export { packer }
-
 /** Reads the fields of a msgpack array in order. Anything unexpected throws a plain `Error`. */
 export class Fields {
   readonly #values: readonly unknown[]

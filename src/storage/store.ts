@@ -9,11 +9,6 @@ import type { Log } from './log/log.js'
 import type { CheckpointStore } from './pages/checkpoint-store.js'
 import type { StoreFacts } from './pages/page-format.js'
 
-const UPKEEP_INTERVAL_MS = 1000
-
-/** A simulation puts the upkeep off, so that real time decides nothing. */
-export type StoreEnvironment = Environment & { readonly upkeepIntervalMs?: number }
-
 /** What the last open found. */
 export interface Recovery {
   /** The last owner did not close the store. */
@@ -56,7 +51,7 @@ export class Store implements CommitSink {
   readonly #upkeep: NodeJS.Timeout | undefined
   #closing: Promise<void> | undefined
 
-  constructor(parts: StoreParts, options: StoreOptions, environment: StoreEnvironment) {
+  constructor(parts: StoreParts, options: StoreOptions, environment: Environment) {
     this.engine = new Engine(parts.state, this, {
       maxTransactionMs: options.maxTransactionMs,
       now: environment.now,
@@ -85,7 +80,7 @@ export class Store implements CommitSink {
 
   async checkpoint(): Promise<void> {
     this.#assertUsable()
-    await this.checkpointer.run()
+    await this.checkpointer.collectAndRun()
   }
 
   async collect(belowTs: number | undefined): Promise<void> {
@@ -107,7 +102,6 @@ export class Store implements CommitSink {
 
   #assertUsable(): void {
     this.engine.assertOpen()
-    this.engine.guard.assertOutsideCheck()
     this.log.assertWritable()
   }
 
@@ -144,12 +138,12 @@ export class Store implements CommitSink {
 }
 
 /** Holds the store weakly, so that one in memory that is dropped without `close` can be freed. */
-function startUpkeep(reference: WeakRef<Store>, intervalMs = UPKEEP_INTERVAL_MS): NodeJS.Timeout {
+function startUpkeep(reference: WeakRef<Store>, intervalMs: number): NodeJS.Timeout {
   const timer = setInterval(() => {
     const store = reference.deref()
     if (store === undefined) return clearInterval(timer)
     store.engine.collectSome()
-    if (store.engine.pending.failure === undefined) store.checkpointer.keepUp()
+    if (store.engine.pending.failure === undefined) store.checkpointer.tick()
   }, intervalMs)
   return timer.unref()
 }

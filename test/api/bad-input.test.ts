@@ -96,9 +96,12 @@ test.each([
 })
 
 describe('bad paths', () => {
-  test.each([[''], [null], [7], ['a\0b'], [{ retain: 'all' }]])('%j is no path', async (path) => {
-    expect((await errorOf(() => open(path))).code).toBe('MVCC_INVALID_ARGUMENT')
-  })
+  test.each([[''], [null], [7], ['a\0b'], [{ retain: 'all' }], [Symbol('path')]])(
+    '%j is no path',
+    async (path) => {
+      expect((await errorOf(() => open(path))).code).toBe('MVCC_INVALID_ARGUMENT')
+    },
+  )
 
   test("a file, a path under a file, and someone else's directory are left untouched", async () => {
     const directory = scratchDirectory()

@@ -17,10 +17,10 @@ export interface CheckpointWriter extends PageSink {
   drain(): Promise<void>
   /** Makes `root` the checkpoint that recovery starts from, followed by the log from `firstSegment`. */
   publish(root: Root, firstSegment: number): Promise<void>
-  /** Removes the pages of earlier checkpoints. Nobody may be reading those any more. */
-  sweep(): Promise<void>
+  /** Removes the pages of earlier checkpoints, which nobody may still read. `liveBytes` is what stays. */
+  sweep(liveBytes: number): Promise<void>
   /** Instead of `publish`, or after it failed. */
-  abandon(): Promise<void>
+  abandon(liveBytes: number): Promise<void>
 }
 
 /** Where checkpoints live. */

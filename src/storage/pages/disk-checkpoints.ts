@@ -57,7 +57,7 @@ export class DiskCheckpoints implements CheckpointStore {
   }
 
   close(): Promise<void> {
-    this.source.clear()
+    this.source.evictFrom(0)
     return this.pages.close()
   }
 
@@ -96,6 +96,9 @@ class DiskCheckpointWriter implements CheckpointWriter {
   #waitingRefs: AnyRef[] = []
   #batch: StoredPage[] = []
   #waitingBytes = 0
+  #lastWrittenId = 0
+  /** Set once the manifest may name these pages. */
+  #mayBePublished = false
   #writing: Promise<void> = Promise.resolve()
 
   constructor(store: DiskCheckpoints, ledger: Ledger, batchBytes: number) {
@@ -136,7 +139,9 @@ class DiskCheckpointWriter implements CheckpointWriter {
   async drain(): Promise<void> {
     await this.#writing
     const refs = this.#waitingRefs
+    const { lastId } = this.#ledger
     this.#writing = this.#store.pages.write(this.#batch).then(() => {
+      this.#lastWrittenId = lastId
       for (const ref of refs) this.#store.source.admit(ref)
     })
     // The next call awaits it. Until then a failure must not count as unhandled.
@@ -157,23 +162,40 @@ class DiskCheckpointWriter implements CheckpointWriter {
     await this.#writing
     await pages.settle()
     await manifest.disk.syncDirectory(join(manifest.directory, PAGES_DIRECTORY))
+    this.#mayBePublished = true
     await manifest.update({ state: 'ready', rootId: id, rootChecksum: checksum, firstSegment })
     // The list goes last: while it exists, the sweep is not finished.
     this.#ledger.garbage = [...garbage, list.id]
   }
 
-  async sweep(): Promise<void> {
+  async sweep(liveBytes: number): Promise<void> {
     for (const ref of this.#discarded) this.#store.source.evict(ref)
-    const { garbage } = this.#ledger
-    while (garbage.length > 0) {
-      await this.#store.pages.remove(garbage.slice(0, IDS_PER_REMOVAL))
-      garbage.splice(0, IDS_PER_REMOVAL)
-    }
+    await this.#remove(this.#ledger.garbage)
+    await this.#store.pages.reclaim(liveBytes)
   }
 
-  async abandon(): Promise<void> {
+  async abandon(liveBytes: number): Promise<void> {
     await this.#writing.catch(() => {})
-    for (let id = this.#firstId; id <= this.#ledger.lastId; id++) this.#ledger.garbage.push(id)
+    const { source, pages } = this.#store
+    source.evictFrom(this.#firstId)
+    const ids = Array.from({ length: this.#ledger.lastId - this.#firstId + 1 }, (_, at) => this.#firstId + at)
+    // What can go goes now, or retries behind one damaged page would fill the disk. The last page that was
+    // written stays, so that a later open still knows which ids have been used.
+    const removable = this.#mayBePublished ? [] : ids.splice(0, this.#lastWrittenId - this.#firstId)
+    if (removable.length > 0) {
+      await this.#remove(removable)
+        .then(() => pages.reclaim(liveBytes))
+        .catch(() => {})
+    }
+    this.#ledger.garbage = [...this.#ledger.garbage, ...removable, ...ids]
+  }
+
+  /** Takes each id off the list as it goes. */
+  async #remove(ids: number[]): Promise<void> {
+    while (ids.length > 0) {
+      await this.#store.pages.remove(ids.slice(0, IDS_PER_REMOVAL))
+      ids.splice(0, IDS_PER_REMOVAL)
+    }
   }
 
   #addPacked(packed: Buffer, kind: PageKind): { id: number; checksum: number } {

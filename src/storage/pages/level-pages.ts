@@ -131,14 +131,17 @@ class LevelPages implements PageStore, Compactable {
     await this.#change(totalBytes, (batch) => {
       for (const { id, bytes } of pages) batch.put(keyOf(id), bytes)
     })
-    this.#reclaimer.afterWrite(pages)
+    this.#reclaimer.afterWrite(totalBytes)
   }
 
   async remove(ids: readonly number[]): Promise<void> {
     await this.#change(0, (batch) => {
       for (const id of ids) batch.del(keyOf(id))
     })
-    await this.#reclaimer.afterRemoval(ids).catch((error: unknown) => {
+  }
+
+  async reclaim(liveBytes: number): Promise<void> {
+    await this.#reclaimer.reclaim(liveBytes).catch((error: unknown) => {
       throw ioError(`compact ${this.#directory}`, error)
     })
   }

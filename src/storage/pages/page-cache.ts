@@ -46,7 +46,10 @@ export class PageCache implements PageSource {
   admit(ref: AnyRef): void {
     if (ref.content === undefined || ref.cacheSlot >= 0) return
     ref.cacheSlot = this.#resident.push(ref) - 1
-    this.bytes += memoryOf(ref)
+    const bytes = memoryOf(ref)
+    this.bytes += bytes
+    // It could not stay, and must not drive out everything else first.
+    if (bytes > this.#capacityBytes) this.evict(ref)
     while (this.bytes > this.#capacityBytes) {
       if (++this.#hand >= this.#resident.length) this.#hand = 0
       const candidate = this.#resident[this.#hand]
@@ -67,8 +70,8 @@ export class PageCache implements PageSource {
     ref.content = undefined
   }
 
-  clear(): void {
-    while (this.#resident.length > 0) this.evict(this.#resident[0])
+  evictFrom(firstId: number): void {
+    for (const ref of this.#resident.filter(({ id }) => id >= firstId)) this.evict(ref)
   }
 
   #fetch<Content>(load: () => Content): Content {

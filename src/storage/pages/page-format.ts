@@ -5,7 +5,8 @@ import type { Encodings, Retain } from '../../mvcc/settings.js'
 import * as layout from '../../mvcc/tree/page.js'
 import { type AnyRef, type DataRef, type IndexRef, PageRef } from '../../mvcc/tree/page-ref.js'
 import type { CommitStamp } from '../../mvcc/version.js'
-import { Fields, packer } from '../format.js'
+import { Fields } from '../format.js'
+import { packer } from '../packer.js'
 import { packEncodings, packRetain, readEncodings, readRetain } from '../settings-format.js'
 
 /** All that a checkpoint records besides its trees. */

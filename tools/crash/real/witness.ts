@@ -1,6 +1,6 @@
 /** Starts one writer after another on a store, and holds each to what the earlier ones were promised. */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { open } from '../../../src/api/open.js'
+import { open } from '../../../src/index.js'
 import { Random } from '../random.js'
 import { Child } from './child.js'
 import { checkEntries, demand } from './ledger.js'

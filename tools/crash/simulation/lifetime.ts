@@ -2,8 +2,7 @@ import assert from 'node:assert/strict'
 import { loadIn, openIn } from '../../../src/api/open.js'
 import type { OpenOptions } from '../../../src/api/option-types.js'
 import { MvccError } from '../../../src/errors.js'
-import { defaultEnvironment } from '../../../src/storage/environment.js'
-import type { StoreEnvironment } from '../../../src/storage/store.js'
+import { defaultEnvironment, type Environment } from '../../../src/storage/environment.js'
 import { Random } from '../random.js'
 import { checkNothingLeaked, checkRecovered, type SimulatedStore } from './checks.js'
 import type { FileSystem } from './file-system.js'
@@ -30,7 +29,7 @@ export class Lifetime {
   /** Called once the store has shown what it recovered. */
   onRecovered: () => void = () => {}
   readonly #random: Random
-  readonly #environment: StoreEnvironment
+  readonly #environment: Environment
   readonly #options: OpenOptions
   #model: Model
   #workload: Workload | undefined
@@ -48,6 +47,7 @@ export class Lifetime {
       ...defaultEnvironment,
       disk: this.disk,
       now: () => ++this.#nowMs,
+      randomBytes: (length) => random.bytes(length),
       pageBytes: random.pick([128, 512]),
       fanout: 4,
       segmentBytes: random.pick([300, 1000, 100_000]),

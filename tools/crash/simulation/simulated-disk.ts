@@ -26,10 +26,6 @@ export class SimulatedDisk implements Disk, PageStoreHost {
     this.random = random
   }
 
-  randomBytes(length: number): Buffer {
-    return this.random.bytes(length)
-  }
-
   async resolve(path: string): Promise<string> {
     return path
   }

@@ -92,6 +92,8 @@ export class SimulatedPages implements PageStore {
     this.#file = undefined
   }
 
+  async reclaim(): Promise<void> {}
+
   async compact(): Promise<void> {}
 
   async accept(): Promise<void> {}

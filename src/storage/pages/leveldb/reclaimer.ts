@@ -7,9 +7,6 @@
  */
 import { statfs } from 'node:fs/promises'
 import { MiB } from '../../../limits.js'
-import type { StoredPage } from '../../disk.js'
-import { ENVELOPE_AT, ENVELOPE_BYTES, PAGE_KIND } from '../envelope.js'
-import { decodeRoot } from '../page-format.js'
 import { type IdRange, type ListedTable, overlaps } from './table-list.js'
 
 const SLACK_BYTES = 4 * MiB
@@ -36,25 +33,18 @@ export class Reclaimer {
   readonly #directory: string
   #liveBytes = 0
   #writtenBytes = 0
-  /** The list of garbage comes just before the root, and is the last page that a checkpoint removes. */
-  #garbageListId: number | undefined
 
   constructor(store: Compactable, directory: string) {
     this.#store = store
     this.#directory = directory
   }
 
-  afterWrite(pages: readonly StoredPage[]): void {
-    for (const { id, bytes } of pages) {
-      this.#writtenBytes += bytes.length
-      if (bytes[ENVELOPE_AT.kind] !== PAGE_KIND.root) continue
-      this.#liveBytes = liveBytesUnder(bytes.subarray(ENVELOPE_BYTES))
-      this.#garbageListId = id - 1
-    }
+  afterWrite(bytes: number): void {
+    this.#writtenBytes += bytes
   }
 
-  async afterRemoval(ids: readonly number[]): Promise<void> {
-    if (ids.at(-1) !== this.#garbageListId) return
+  async reclaim(liveBytes: number): Promise<void> {
+    this.#liveBytes = liveBytes
     let budgetBytes = SLICE_BYTES + 2 * this.#writtenBytes
     this.#writtenBytes = 0
     if (!this.#isBloated() && !this.#isScattered()) return
@@ -89,16 +79,6 @@ export class Reclaimer {
     const before = new Set(this.#store.tables().map(({ name }) => name))
     await this.#store.compactIds(slice)
     return bytesOf(this.#store.tables().filter(({ name }) => !before.has(name)))
-  }
-}
-
-function liveBytesUnder(root: Buffer): number {
-  try {
-    const { versions, commits } = decodeRoot(root)
-    return bytesOf(versions) + bytesOf(commits)
-  } catch {
-    // To judge a page is its reader's job. Here it only means that nothing is known to be garbage.
-    return Infinity
   }
 }
 
