@@ -14,6 +14,8 @@ function headOf(key: Bytes, from: number): number {
  * heads: the bytes after the prefix that all keys share, as numbers side by side. Only a tie visits a key.
  */
 export class KeyList<Item extends { readonly key: Bytes }> {
+  /** For a list that is an item of another: the lowest key that belongs in it. */
+  key: Bytes = ''
   #items: Item[]
   #prefix = ''
   #heads: number[] = []
@@ -44,6 +46,13 @@ export class KeyList<Item extends { readonly key: Bytes }> {
     return low
   }
 
+  /** The item just before `slot`, if it has this key. */
+  before(slot: number, key: Bytes): Item | undefined {
+    if (slot === 0 || this.#heads[slot - 1] !== headOf(key, this.#prefix.length)) return undefined
+    const item = this.#items[slot - 1]
+    return item.key === key ? item : undefined
+  }
+
   insert(slot: number, item: Item): void {
     const items = this.#items
     const heads = this.#heads
@@ -65,6 +74,7 @@ export class KeyList<Item extends { readonly key: Bytes }> {
     upper.#prefix = this.#prefix
     upper.#items = this.#items.splice(slot)
     upper.#heads = this.#heads.splice(slot)
+    upper.key = upper.#items[0].key
     // A shorter list may share a longer prefix. That is worth visiting its keys for only if heads tie.
     for (const half of [this, upper]) {
       if (half.#heads.some((head, at) => at > 0 && head === half.#heads[at - 1])) half.#makeHeads()

@@ -8,7 +8,7 @@ import { acquireLock } from './lock/lock.js'
 import { openLevelPages } from './pages/level-pages.js'
 
 /** Copying this much into the page cache takes less time than a trip to the thread pool. */
-const INLINE_WRITE_BYTES = 64 * 1024
+const INLINE_WRITE_BYTES = 256 * 1024
 
 const openFile = promisify(open)
 const writeFile = promisify(write)

@@ -57,12 +57,6 @@ const STAND_INS: readonly Mutant[] = [
     find: 'await manifest.update(',
     replace: 'Object.assign(manifest.current, ',
   },
-  {
-    name: 'a relaxed log does not sync its reservation of timestamps',
-    file: 'src/storage/log/log-writer.ts',
-    find: '!this.#relaxed || reserves',
-    replace: '!this.#relaxed',
-  },
 ]
 
 // This file runs from dist/tools/mutate.

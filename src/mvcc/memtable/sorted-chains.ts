@@ -3,13 +3,7 @@ import { KeyList } from '../key-list.js'
 import { isBelow, type KeyRange } from '../key-range.js'
 import { Chain } from './chain.js'
 
-const MAX_CHUNK_LENGTH = 128
-
-/** A chunk, and the lowest key that belongs in it. */
-interface Fence {
-  readonly key: Bytes
-  readonly chunk: KeyList<Chain>
-}
+const MAX_CHUNK_LENGTH = 64
 
 /**
  * Chains in key order, in short chunks so that an insert moves little. Nothing is ever removed. There is no
@@ -18,34 +12,33 @@ interface Fence {
 export class SortedChains {
   size = 0
   readonly #firstChunk = new KeyList<Chain>([])
-  /** Chunk `n` is behind fence `n - 1`. */
-  readonly #fences = new KeyList<Fence>([])
+  readonly #laterChunks = new KeyList<KeyList<Chain>>([])
   #lastKey: Bytes = ''
 
   find(key: Bytes): Chain | undefined {
     if (this.size === 0) return undefined
-    const chunk = this.#chunk(this.#fences.countThrough(key))
-    const slot = chunk.countThrough(key)
-    return slot > 0 && chunk.items[slot - 1].key === key ? chunk.items[slot - 1] : undefined
+    const chunk = this.#chunk(this.#laterChunks.countThrough(key))
+    return chunk.before(chunk.countThrough(key), key)
   }
 
   /** Adds a version. Gives the key's chain if it already had one. */
   add(key: Bytes, ts: number, value: Bytes | undefined): Chain | undefined {
     const isLast = key > this.#lastKey
-    const chunkIndex = isLast ? this.#fences.items.length : this.#fences.countThrough(key)
+    const chunkIndex = isLast ? this.#laterChunks.items.length : this.#laterChunks.countThrough(key)
     const chunk = this.#chunk(chunkIndex)
     const slot = isLast ? chunk.items.length : chunk.countThrough(key)
-    if (isLast) this.#lastKey = key
-    else if (slot > 0 && chunk.items[slot - 1].key === key) {
-      chunk.items[slot - 1].append(ts, value)
-      return chunk.items[slot - 1]
+    const chain = isLast ? undefined : chunk.before(slot, key)
+    if (chain !== undefined) {
+      chain.append(ts, value)
+      return chain
     }
+    if (isLast) this.#lastKey = key
     chunk.insert(slot, new Chain(key, ts, value))
     this.size++
     if (chunk.items.length > MAX_CHUNK_LENGTH) {
       // Keys that come in order will not return to the lower part, so it is left full.
       const upper = chunk.splitAt(isLast ? MAX_CHUNK_LENGTH : MAX_CHUNK_LENGTH / 2)
-      this.#fences.insert(chunkIndex, { key: upper.items[0].key, chunk: upper })
+      this.#laterChunks.insert(chunkIndex, upper)
     }
     return undefined
   }
@@ -62,7 +55,7 @@ export class SortedChains {
       if (sizeAtSeek !== this.size) {
         sizeAtSeek = this.size
         const key = last ?? (reverse ? range.high : range.low)
-        chunkIndex = key === undefined ? this.#fences.items.length : this.#fences.countThrough(key)
+        chunkIndex = key === undefined ? this.#laterChunks.items.length : this.#laterChunks.countThrough(key)
         const chunk = this.#chunk(chunkIndex)
         chains = chunk.items
         slot = key === undefined ? chains.length : chunk.countThrough(key)
@@ -71,7 +64,7 @@ export class SortedChains {
         if (reverse) slot--
       }
       if (slot < 0 || slot >= chains.length) {
-        if (chunkIndex === (reverse ? 0 : this.#fences.items.length)) return undefined
+        if (chunkIndex === (reverse ? 0 : this.#laterChunks.items.length)) return undefined
         chunkIndex += step
         chains = this.#chunk(chunkIndex).items
         slot = reverse ? chains.length - 1 : 0
@@ -85,6 +78,6 @@ export class SortedChains {
   }
 
   #chunk(index: number): KeyList<Chain> {
-    return index === 0 ? this.#firstChunk : this.#fences.items[index - 1].chunk
+    return index === 0 ? this.#firstChunk : this.#laterChunks.items[index - 1]
   }
 }

@@ -84,11 +84,21 @@ export function floorSlot(page: Buffer, firstKey: Bytes, key: Bytes, ts: number)
 
 /** The page's newest version of `key` at or before `ts`. */
 export function findInPage(page: Buffer, key: Bytes, ts: number): Version | undefined {
+  touch(page)
   // A key without the page's prefix lands anywhere, and then fails the comparison.
   const slot = searchPastPrefix(page, key, ts)
   return slot >= 0 && compareKey(page, entryAt(page, slot), key, 0) === 0
     ? versionAt(page, slot, key)
     : undefined
+}
+
+const touched = new Uint8Array(1)
+
+/** Asks memory for the start and the middle of a page at once, where a search would ask line by line. */
+function touch(page: Buffer): void {
+  if (page.length <= 4096) return
+  const heads = page[0] | page[64] | page[128] | page[192] | page[256]
+  touched[0] = heads | page[320] | page[384] | page[448] | page[512] | page[4096] | page[page.length - 1]
 }
 
 function searchPastPrefix(page: Buffer, key: Bytes, ts: number): number {

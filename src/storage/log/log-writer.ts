@@ -17,6 +17,7 @@ import { LOG_DIRECTORY, segmentNumbers, segmentPath } from '../format.js'
 import type { Lock } from '../lock/lock.js'
 import type { ManifestFile } from '../manifest.js'
 import type { Log } from './log.js'
+import { Overlap } from './overlap.js'
 import { dataBytesOf, isCommit, type LogRecord } from './record.js'
 import { type LogPosition, SegmentWriter } from './segment-writer.js'
 
@@ -53,6 +54,9 @@ export class LogWriter implements Log {
   #finished: LogPosition[]
   #previous: LogPosition
   #unsyncedTs: number | undefined
+  /** Synced, but not reported until the next frame is under way. */
+  #unreportedTs: number | undefined
+  readonly #overlap: Overlap
   #reservedTs = 0
   #syncTimer: NodeJS.Timeout | undefined
 
@@ -65,6 +69,7 @@ export class LogWriter implements Log {
     this.#environment = environment
     this.#relaxed = relaxed
     this.#lock = lock
+    this.#overlap = new Overlap(environment.clock)
     this.#finished = [...replayed]
     this.#previous = replayed.at(-1) ?? { segment: manifest.current.firstSegment - 1, end: 0 }
   }
@@ -92,7 +97,7 @@ export class LogWriter implements Log {
   }
 
   flush(): Promise<void> {
-    return this.#inTurn(() => this.#sync())
+    return this.#inTurn(() => this.#flush())
   }
 
   seal(): Promise<number> {
@@ -104,9 +109,9 @@ export class LogWriter implements Log {
 
   witness(): Promise<void> {
     return this.#inTurn(async () => {
-      await this.#sync()
+      await this.#flush()
       await this.#segment?.append([], 0)
-      await this.#sync()
+      await this.#flush()
     })
   }
 
@@ -159,6 +164,7 @@ export class LogWriter implements Log {
     const { segmentBytes, zeroFillBytes, syncDelayMs } = this.#environment
     if (this.#segment !== undefined && this.#segment.end >= segmentBytes) await this.#finishSegment()
     this.#segment ??= await SegmentWriter.create(this.#manifest, this.#previous)
+    this.#overlap.frameStarts()
     const lastTs = records.findLast(isCommit)?.ts
     const reserves = this.#relaxed && lastTs !== undefined && lastTs > this.#reservedTs
     if (reserves) {
@@ -167,10 +173,29 @@ export class LogWriter implements Log {
     }
     await this.#segment.append(records, this.#relaxed ? 0 : zeroFillBytes)
     this.#unsyncedTs = lastTs ?? this.#unsyncedTs
-    if (!this.#relaxed || reserves) return this.#sync()
+    if (!this.#relaxed) return this.#syncAndAnswer(records)
+    if (reserves) return this.#flush()
     if (lastTs !== undefined) this.#progress?.acknowledge(lastTs)
     // A failure of this sync reaches users through `fail`.
     this.#syncTimer ??= setTimeout(() => this.flush().catch(() => {}), syncDelayMs)
+  }
+
+  async #syncAndAnswer(records: readonly LogRecord[]): Promise<void> {
+    await this.#sync()
+    const next = this.#tasks.at(0)
+    const first = this.#overlap.answerFirst(
+      records.length,
+      next && 'records' in next ? next.records.length : 0,
+    )
+    if (first === records.length) return this.#report()
+    const early = records[first - 1]
+    if (early !== undefined && isCommit(early)) this.#progress?.acknowledge(early.ts)
+    setImmediate(this.#report)
+  }
+
+  async #flush(): Promise<void> {
+    await this.#sync()
+    this.#report()
   }
 
   async #sync(): Promise<void> {
@@ -179,16 +204,23 @@ export class LogWriter implements Log {
     if (this.#segment === undefined || this.#segment.isSynced) return
     await this.#segment.sync()
     this.syncs++
-    if (this.#unsyncedTs === undefined) return
-    this.#progress?.acknowledge(this.#unsyncedTs)
-    this.#progress?.markSynced(this.#unsyncedTs)
+    this.#report()
+    this.#unreportedTs = this.#unsyncedTs
     this.#unsyncedTs = undefined
+  }
+
+  readonly #report = (): void => {
+    const ts = this.#unreportedTs
+    if (ts === undefined) return
+    this.#unreportedTs = undefined
+    this.#progress?.acknowledge(ts)
+    this.#progress?.markSynced(ts)
   }
 
   async #finishSegment(): Promise<void> {
     const segment = this.#segment
     if (segment === undefined) return
-    await this.#sync()
+    await this.#flush()
     this.#previous = { segment: segment.segment, end: segment.end }
     this.#finished.push(this.#previous)
     this.#segment = undefined
@@ -206,6 +238,7 @@ export class LogWriter implements Log {
       { cause },
     )
     this.#failure = failure
+    this.#report()
     this.#progress?.fail(failure)
     for (const task of [current, ...this.#tasks.splice(0)]) if ('reject' in task) task.reject(failure)
   }

@@ -5,8 +5,8 @@ import type { ManifestFile } from '../manifest.js'
 import { type SegmentIdentity, sealFrame } from './frame.js'
 import { encodeRecords, type LogRecord } from './record.js'
 
-/** Zeros go in one block at a time: a larger write makes the kernel treat them as one unit at every sync. */
-const ZEROS = Buffer.alloc(4096)
+/** Measured against 4 KiB at a time: as good for tiny frames, and better for those of a few KiB. */
+const ZEROS = Buffer.alloc(64 * 1024)
 
 /** The end of the log: the newest segment, and its length. */
 export interface LogPosition {
@@ -83,7 +83,7 @@ export class SegmentWriter implements LogPosition {
 
   async #zeroFill(bytes: number): Promise<void> {
     for (this.#zeroedOffset = this.end; this.#zeroedOffset < this.end + bytes; ) {
-      const zeros = ZEROS.subarray(this.#zeroedOffset % ZEROS.length)
+      const zeros = ZEROS.subarray(this.#zeroedOffset % ZEROS.length).subarray(0, bytes)
       await writeFully(this.#file, zeros, this.#zeroedOffset)
       this.#zeroedOffset += zeros.length
     }

@@ -31,11 +31,37 @@ interface Extent {
 interface DataBlock extends Extent {
   /** No id in the block is above this, and none in the next is below it. */
   readonly boundId: number
-  isChecked: boolean
 }
 
 function readExtent(cursor: ByteCursor): Extent {
   return { offset: cursor.varint(), bytes: cursor.varint() }
+}
+
+/** A table's index block, read in place: an open must not pay for its thousands of entries. */
+class BlockIndex {
+  readonly length: number
+  readonly isChecked: Uint8Array
+  readonly #bytes: Buffer
+  readonly #entriesEnd: number
+
+  /** Each entry of an index has its whole key, and its offset at the block's end. */
+  constructor(block: Buffer) {
+    this.#bytes = Buffer.from(block)
+    this.length = block.readUInt32LE(block.length - 4)
+    this.#entriesEnd = block.length - 4 * (this.length + 1)
+    if (this.length === 0 || this.#entriesEnd <= 0) throw new Error('its end is malformed')
+    this.isChecked = new Uint8Array(this.length)
+  }
+
+  at(index: number): DataBlock {
+    const cursor = new ByteCursor(this.#bytes, this.#entriesEnd)
+    cursor.at = this.#bytes.readUInt32LE(this.#entriesEnd + 4 * index)
+    if (cursor.varint() !== 0) throw new Error('a key is malformed')
+    const keyBytes = cursor.varint()
+    cursor.varint()
+    const boundId = idOf(this.#bytes.subarray(cursor.skip(keyBytes)), keyBytes - TAG_BYTES)
+    return { offset: cursor.varint(), bytes: cursor.varint(), boundId }
+  }
 }
 
 /** Gives each entry's key, in `keyScratch`, and leaves `value` at the start of its value. */
@@ -68,7 +94,7 @@ export class TableFile {
   readonly #path: string
   readonly #reportedAs: string
   #descriptor: number | undefined
-  #blocks: DataBlock[] | undefined
+  #blocks: BlockIndex | undefined
 
   constructor(listed: ListedTable, path: string, reportedAs: string) {
     this.listed = listed
@@ -86,17 +112,18 @@ export class TableFile {
 
   /** The blocks that LevelDB may read to find `id`: an id that equals a bound can lie on either side of it. */
   blocksFor(id: number): number[] {
-    const blocks = this.#index()
-    const first = firstIndex(blocks.length, (at) => blocks[at].boundId >= id)
-    return (blocks[first]?.boundId === id ? [first, first + 1] : [first]).filter((at) => at < blocks.length)
+    const { length } = this.#index()
+    const first = firstIndex(length, (at) => this.#block(at).boundId >= id)
+    if (first === length) return []
+    return this.#block(first).boundId === id && first + 1 < length ? [first, first + 1] : [first]
   }
 
   checkShape(at: number): void {
-    const blocks = this.#index()
-    const block = blocks[at]
-    if (block.isChecked) return
+    const { isChecked } = this.#index()
+    if (isChecked[at]) return
+    const block = this.#block(at)
     const highestId = Math.min(block.boundId, this.listed.lastId)
-    let lastId = at === 0 ? this.listed.firstId : blocks[at - 1].boundId
+    let lastId = at === 0 ? this.listed.firstId : this.#block(at - 1).boundId
     let lastSequence = Infinity
     this.#judge(block.offset, () =>
       walk(this.#read(block), block.bytes, (keyBytes) => {
@@ -110,17 +137,17 @@ export class TableFile {
         lastSequence = sequence
       }),
     )
-    block.isChecked = true
+    isChecked[at] = 1
   }
 
   checkContents(at: number): void {
-    const block = this.#index()[at]
+    const block = this.#block(at)
     this.#judge(block.offset, () => this.#readIntact(block))
   }
 
   holds(id: number): boolean {
     let isHeld = false
-    for (const block of this.blocksFor(id).map((at) => this.#index()[at])) {
+    for (const block of this.blocksFor(id).map((at) => this.#block(at))) {
       this.#judge(block.offset, () =>
         walk(this.#read(block), block.bytes, () => {
           isHeld ||= idOf(keyScratch) === id && keyScratch[ID_BYTES] === PUT
@@ -136,12 +163,17 @@ export class TableFile {
     this.#descriptor = undefined
   }
 
-  #index(): DataBlock[] {
+  #block(at: number): DataBlock {
+    const index = this.#index()
+    return this.#judge(this.listed.bytes - FOOTER_BYTES, () => index.at(at))
+  }
+
+  #index(): BlockIndex {
     this.#blocks ??= this.#readIndex()
     return this.#blocks
   }
 
-  #readIndex(): DataBlock[] {
+  #readIndex(): BlockIndex {
     const offset = this.listed.bytes - FOOTER_BYTES
     const [names, index] = this.#judge(offset, () => {
       const footer = this.#read({ offset, bytes: FOOTER_BYTES - TRAILER_BYTES })
@@ -154,14 +186,7 @@ export class TableFile {
       walk(this.#readIntact(names), names.bytes, (_, value) => filters.push(readExtent(value))),
     )
     for (const filter of filters) this.#judge(filter.offset, () => this.#readIntact(filter))
-    const blocks: DataBlock[] = []
-    this.#judge(index.offset, () =>
-      walk(this.#readIntact(index), index.bytes, (keyBytes, value) => {
-        const boundId = idOf(keyScratch, keyBytes - TAG_BYTES)
-        blocks.push({ offset: value.varint(), bytes: value.varint(), boundId, isChecked: false })
-      }),
-    )
-    return blocks
+    return this.#judge(index.offset, () => new BlockIndex(this.#readIntact(index).subarray(0, index.bytes)))
   }
 
   #readIntact(extent: Extent): Buffer {
