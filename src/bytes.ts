@@ -35,7 +35,8 @@ const scratch = Buffer.allocUnsafeSlow(1024)
 export function detach(bytes: Bytes): Bytes {
   if (bytes.length < MIN_SLICE_LENGTH) return bytes
   const copy = bytes.length <= scratch.length ? scratch : Buffer.allocUnsafeSlow(bytes.length)
-  return readBytes(copy, 0, writeBytes(copy, 0, bytes))
+  // Always natively: a loop is slow on just those strings that are joined or cut from others.
+  return readBytes(copy, 0, (copy as RawBuffer).latin1Write(bytes, 0, bytes.length))
 }
 
 export function toBuffer(bytes: Bytes): Buffer {

@@ -36,7 +36,7 @@ export function indexEntry(stamp: CommitStamp, key: Bytes): Version {
 /** The index entries of a memtable's commits after `horizon`, in order. */
 export function indexEntries(memtable: Memtable, horizon: number): Cursor {
   function* entries(): Generator<Version, undefined> {
-    for (let commit = memtable.commitAfter(horizon); commit; commit = memtable.commitAfter(commit.ts)) {
+    for (let commit = memtable.commits.after(horizon); commit; commit = memtable.commits.after(commit.ts)) {
       const stamp = encodeStamp(commit)
       for (const key of commit.keys.toSorted()) yield Version.of(stamp + key, commit.ts, undefined)
     }

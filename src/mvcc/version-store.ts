@@ -70,13 +70,13 @@ export class VersionStore {
   /** The first commit after `ts`, which must not be below the horizon. */
   commitAfter(ts: number): Commit | undefined {
     const indexed = ts < this.trees.lastCommitTs ? indexedCommitAfter(this.trees.commits, ts) : undefined
-    return indexed ?? this.#recentCommitAfter(ts)
+    return indexed ?? this.frozen?.commits.after(ts) ?? this.active.commits.after(ts)
   }
 
   /** `commitAfter` without the cost of listing the keys. */
   stampAfter(ts: number): CommitStamp | undefined {
     const indexed = ts < this.trees.lastCommitTs ? indexedStampAfter(this.trees.commits, ts) : undefined
-    return indexed ?? this.#recentCommitAfter(ts)
+    return indexed ?? this.frozen?.commits.stampAfter(ts) ?? this.active.commits.stampAfter(ts)
   }
 
   apply(commit: CommitRecord): void {
@@ -98,9 +98,5 @@ export class VersionStore {
     this.trees = trees
     this.frozen = undefined
     this.generation++
-  }
-
-  #recentCommitAfter(ts: number): Commit | undefined {
-    return this.frozen?.commitAfter(ts) ?? this.active.commitAfter(ts)
   }
 }

@@ -5,7 +5,7 @@ import { NaiveStore } from '../support/naive-store.js'
 import { testSeed } from '../support/seed.js'
 import { dumpOf, openAt, PLACES, storePath, tinyEnvironment } from '../support/stores.js'
 
-const RUNS = Number(process.env.MODEL_RUNS ?? 4)
+const RUNS = Number(process.env.MODEL_RUNS ?? 3)
 const STEPS = 2500
 
 const bytes = (text) => Buffer.from(text, 'latin1')

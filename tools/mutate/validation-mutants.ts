@@ -66,8 +66,8 @@ export const list: MutantList = {
       ['checkpointed versions are not checked', 'this.trees.lastCommitTs > snapshotTs', 'false'],
       [
         'the commit index is not read',
-        'indexed ?? this.#recentCommitAfter(ts)\n  }\n\n  /** `commitAfter`',
-        'this.#recentCommitAfter(ts)\n  }\n\n  /** `commitAfter`',
+        'indexed ?? this.frozen?.commits.after(ts)',
+        'this.frozen?.commits.after(ts)',
       ],
     ]),
     ...mutantsOf('src/mvcc/engine.ts', [

@@ -1,8 +1,9 @@
 import type { Bytes } from '../../bytes.js'
 import type { KeyRange } from '../key-range.js'
 import { firstIndex } from '../search.js'
-import type { Commit, CommitRecord, Cursor, Version } from '../version.js'
+import type { CommitRecord, Cursor, Version } from '../version.js'
 import type { Chain } from './chain.js'
+import { CommitList } from './commit-list.js'
 import { SortedChains } from './sorted-chains.js'
 
 /** A tiny version still costs this much in objects, so it must count that much towards a checkpoint. */
@@ -15,8 +16,7 @@ export function weightOf(key: Bytes, valueLength: number): number {
 /** The versions committed since a checkpoint: by key, in key order, and by commit. */
 export class Memtable {
   readonly #chains = new SortedChains()
-  /** Ascending. Trimming drops them from the front. */
-  readonly #commits: Commit[] = []
+  readonly commits = new CommitList()
   /** The chain and the timestamp of each overwrite, ascending: where trimming will find garbage, and when. */
   readonly #overwritten: Chain[] = []
   readonly #overwrittenAt: number[] = []
@@ -35,7 +35,7 @@ export class Memtable {
   apply(commit: CommitRecord): void {
     const { ts, keys, values } = commit
     for (let i = 0; i < keys.length; i++) this.add(keys[i], ts, values[i])
-    this.#commits.push(commit)
+    this.commits.add(commit)
   }
 
   /** `ts` must be above the key's earlier versions. */
@@ -49,16 +49,12 @@ export class Memtable {
     this.writtenBytes += weightOf(key, value === undefined ? 0 : value.length)
   }
 
-  commitAfter(ts: number): Commit | undefined {
-    return this.#commits[this.#countCommitsThrough(ts)]
-  }
-
   /**
    * Forgets the commits at or before `horizon`, and the versions they replaced in up to `maxChains` chains.
    * Tombstones stay: they may hide a version in the tree.
    */
   trim(horizon: number, maxChains: number): void {
-    this.#commits.splice(0, this.#countCommitsThrough(horizon))
+    this.commits.dropThrough(horizon)
     const stamps = this.#overwrittenAt
     const due = firstIndex(Math.min(stamps.length, maxChains), (index) => stamps[index] > horizon)
     stamps.splice(0, due)
@@ -98,10 +94,5 @@ export class Memtable {
         return undefined
       },
     }
-  }
-
-  #countCommitsThrough(ts: number): number {
-    const commits = this.#commits
-    return firstIndex(commits.length, (index) => commits[index].ts > ts)
   }
 }

@@ -133,6 +133,7 @@ class DiskCheckpointWriter implements CheckpointWriter {
 
   discard(ref: AnyRef): void {
     this.#discarded.push(ref)
+    this.#store.source.makeWay(ref)
   }
 
   /** Waits for the batch before, and starts this one: the disk works while the next is built. */

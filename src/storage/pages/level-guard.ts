@@ -3,7 +3,16 @@
  * file gets a second name first. LevelDB never writes to a file that is in use, and the table screen takes the
  * others out of its way, so a hard link is a true copy.
  */
-import { constants, copyFileSync, linkSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs'
+import {
+  constants,
+  copyFileSync,
+  linkSync,
+  mkdtempSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  unlinkSync,
+} from 'node:fs'
 import { join } from 'node:path'
 
 export const GUARD_PREFIX = 'guard-'
@@ -47,6 +56,8 @@ export class LevelGuard {
   /** Also removes the guards of opens that were killed: the store has now proved sound without them. */
   release(): void {
     this.#isDone = true
+    // One by one, which takes half as long as a recursive removal.
+    for (const name of readdirSync(this.originals)) unlinkSync(join(this.originals, name))
     for (const name of readdirSync(this.#directory)) {
       if (name.startsWith(GUARD_PREFIX)) rmSync(join(this.#directory, name), { recursive: true })
     }

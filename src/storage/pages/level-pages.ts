@@ -21,9 +21,12 @@ const LEVEL_OPTIONS = {
   valueEncoding: 'buffer',
   // Uncompressed pages are quicker to fetch, and salvage can find them in a damaged table.
   compression: false,
-  writeBufferSize: 16 * MiB,
-  maxFileSize: 32 * MiB,
+  // LevelDB removes tables while it holds the lock that reads need, so large ones stall the event loop.
+  writeBufferSize: 8 * MiB,
+  maxFileSize: 8 * MiB,
 }
+/** A larger sweep is settled at close, or the next open would have to replay it. */
+const MAX_REPLAYED_REMOVALS = 4096
 const SYNCED = { sync: true }
 const UNCACHED: GetOptions<Buffer, Buffer> & { fillCache: boolean } = { fillCache: false }
 
@@ -91,6 +94,7 @@ class LevelPages implements PageStore, Compactable {
   readonly #custody: Custody | undefined
   /** After one failed write LevelDB goes on acknowledging writes that it then loses. */
   #writeFailure: MvccError | undefined
+  #unsettledRemovals = 0
 
   constructor(level: NodeLevel, directory: string, screen: TableScreen, custody: Custody | undefined) {
     this.#screen = screen
@@ -135,6 +139,7 @@ class LevelPages implements PageStore, Compactable {
   }
 
   async remove(ids: readonly number[]): Promise<void> {
+    this.#unsettledRemovals += ids.length
     await this.#change(0, (batch) => {
       for (const id of ids) batch.del(keyOf(id))
     })
@@ -148,6 +153,7 @@ class LevelPages implements PageStore, Compactable {
 
   /** Any compaction starts by writing LevelDB's memtable to a table. No page has id 0, so it ends there. */
   settle(): Promise<void> {
+    this.#unsettledRemovals = 0
     return this.#level.compactRange(keyOf(0), keyOf(0))
   }
 
@@ -172,6 +178,8 @@ class LevelPages implements PageStore, Compactable {
 
   async close(): Promise<void> {
     this.#screen.closeFiles()
+    if (this.#unsettledRemovals > MAX_REPLAYED_REMOVALS && this.#writeFailure === undefined)
+      await this.settle()
     await this.#level.close()
     this.#custody?.finish()
   }

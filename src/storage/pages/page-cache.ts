@@ -2,6 +2,8 @@ import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/tree/page
 
 /** About what the objects around a page, or one reference in an index, take on the heap. */
 const OBJECT_BYTES = 256
+/** A checkpoint holds two memtables and makes much garbage, so the cache gives up some room meanwhile. */
+const SHARE_DURING_CHECKPOINT = 0.7
 
 function memoryOf({ content }: AnyRef): number {
   if (content === undefined) return 0
@@ -50,12 +52,7 @@ export class PageCache implements PageSource {
     this.bytes += bytes
     // It could not stay, and must not drive out everything else first.
     if (bytes > this.#capacityBytes) this.evict(ref)
-    while (this.bytes > this.#capacityBytes) {
-      if (++this.#hand >= this.#resident.length) this.#hand = 0
-      const candidate = this.#resident[this.#hand]
-      if (candidate.used) candidate.used = false
-      else this.evict(candidate)
-    }
+    this.#shrinkTo(this.#capacityBytes)
   }
 
   evict(ref: AnyRef): void {
@@ -70,8 +67,24 @@ export class PageCache implements PageSource {
     ref.content = undefined
   }
 
+  /** For a page that is being replaced. If room is short it goes, and not a page that the merge has yet to read. */
+  makeWay(ref: AnyRef): void {
+    const limitBytes = SHARE_DURING_CHECKPOINT * this.#capacityBytes
+    if (this.bytes > limitBytes) this.evict(ref)
+    this.#shrinkTo(limitBytes + this.#capacityBytes / 20)
+  }
+
   evictFrom(firstId: number): void {
     for (const ref of this.#resident.filter(({ id }) => id >= firstId)) this.evict(ref)
+  }
+
+  #shrinkTo(limitBytes: number): void {
+    while (this.bytes > limitBytes) {
+      if (++this.#hand >= this.#resident.length) this.#hand = 0
+      const candidate = this.#resident[this.#hand]
+      if (candidate.used) candidate.used = false
+      else this.evict(candidate)
+    }
   }
 
   #fetch<Content>(load: () => Content): Content {

@@ -10,10 +10,12 @@ import { MiB } from '../../../limits.js'
 import { type IdRange, type ListedTable, overlaps } from './table-list.js'
 
 const SLACK_BYTES = 4 * MiB
-const SLICE_BYTES = 64 * MiB
+const SLICE_BYTES = 16 * MiB
+const BASE_BUDGET_BYTES = 64 * MiB
+const MAX_HEADROOM_BYTES = 512 * MiB
 /** Each checkpoint leaves a table, however small, and each table costs the next open some time. */
 const SPARE_TABLES = 16
-const BYTES_PER_TABLE = 8 * MiB
+const BYTES_PER_TABLE = 2 * MiB
 
 export interface Compactable {
   tables(): ListedTable[]
@@ -45,7 +47,7 @@ export class Reclaimer {
 
   async reclaim(liveBytes: number): Promise<void> {
     this.#liveBytes = liveBytes
-    let budgetBytes = SLICE_BYTES + 2 * this.#writtenBytes
+    let budgetBytes = BASE_BUDGET_BYTES + 2 * this.#writtenBytes
     this.#writtenBytes = 0
     if (!this.#isBloated() && !this.#isScattered()) return
     await this.#store.settle()
@@ -75,7 +77,7 @@ export class Reclaimer {
   async #compact(slice: IdRange): Promise<number> {
     // A compaction that fills the disk would stop the log too.
     const { bavail, bsize } = await statfs(this.#directory)
-    if (bavail * bsize < Math.min(2 * this.#liveBytes, 8 * SLICE_BYTES)) return 0
+    if (bavail * bsize < Math.min(2 * this.#liveBytes, MAX_HEADROOM_BYTES)) return 0
     const before = new Set(this.#store.tables().map(({ name }) => name))
     await this.#store.compactIds(slice)
     return bytesOf(this.#store.tables().filter(({ name }) => !before.has(name)))

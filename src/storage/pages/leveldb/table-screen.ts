@@ -26,7 +26,7 @@ const OPEN_BUDGET_BYTES = 2 * MiB
 const FIRST_WRITE_BUDGET_BYTES = 32 * MiB
 /** A compaction reads about ten bytes of the level below for each that it moves down. */
 const BUDGET_PER_WRITTEN_BYTE = 10
-const MAX_OPEN_FILES = 16
+const MAX_OPEN_FILES = 128
 const SLICE_MS = 1
 
 export class TableScreen {
