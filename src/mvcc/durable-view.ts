@@ -13,7 +13,7 @@ const abandoned = new FinalizationRegistry<{ snapshots: Snapshots; pin: Pin }>((
 )
 
 /** A pin that is released on `release`, or when nothing refers to the lease any more. */
-export class Lease {
+class Lease {
   readonly #engine: Engine
   readonly #pin: Pin
 

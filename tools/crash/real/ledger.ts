@@ -22,7 +22,7 @@ export function demand(condition: boolean, otherwise: string): asserts condition
 }
 
 /** A generator for one item of a series. The seed is mixed first, so that neighbours share nothing. */
-export function randomFor(seed: number, index: number): Random {
+function randomFor(seed: number, index: number): Random {
   return new Random(new Random(seed).below(2 ** 32) ^ new Random(~index).below(2 ** 32))
 }
 

@@ -39,7 +39,7 @@ const TAGS = new Map<string, { takes: string; read(content: unknown): unknown }>
   }),
 )
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
+function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
