@@ -1,3 +1,4 @@
+import { clearImmediate, setImmediate } from 'node:timers'
 import type { Engine } from '../mvcc/engine.js'
 import { Feed } from '../mvcc/feed.js'
 import { withCleanup } from './cleanup.js'

@@ -9,6 +9,9 @@
  * so a second sync would prove nothing.
  */
 import { join } from 'node:path'
+// Not the globals: a user's test may fake those, and commits would then wait for ever.
+import { nextTick } from 'node:process'
+import { setImmediate } from 'node:timers'
 import { MvccError, messageOf } from '../../errors.js'
 import { MAX_TIMESTAMP, MiB } from '../../limits.js'
 import type { CommitProgress } from '../../mvcc/pending-commits.js'
@@ -145,7 +148,7 @@ export class LogWriter implements Log {
     // A relaxed write may finish without a turn of the event loop, so it takes one first. Otherwise the frame
     // starts once every promise has settled: writers that were just acknowledged then join it.
     if (this.#relaxed) setImmediate(this.#runNext)
-    else queueMicrotask(() => process.nextTick(this.#runNext))
+    else void Promise.resolve().then(() => nextTick(this.#runNext))
   }
 
   readonly #runNext = async (): Promise<void> => {
@@ -189,7 +192,7 @@ export class LogWriter implements Log {
     )
     if (first === records.length) return this.#report()
     const early = records[first - 1]
-    if (early !== undefined && isCommit(early)) this.#progress?.acknowledge(early.ts)
+    if (early !== undefined && isCommit(early)) this.#reportSynced(early.ts)
     setImmediate(this.#report)
   }
 
@@ -213,6 +216,10 @@ export class LogWriter implements Log {
     const ts = this.#unreportedTs
     if (ts === undefined) return
     this.#unreportedTs = undefined
+    this.#reportSynced(ts)
+  }
+
+  #reportSynced(ts: number): void {
     this.#progress?.acknowledge(ts)
     this.#progress?.markSynced(ts)
   }
