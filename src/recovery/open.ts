@@ -145,8 +145,8 @@ async function recover(
     const parts = { directory, state, published: root, log, checkpoints, lock, recovery, readOnly: false }
     const store = new Store(parts, settings, environment)
     checkpoints.source.onError = (error) => store.engine.guard.report(error)
-    // A failure shows in `stats()`.
-    if (replay.segments.length >= MAX_REPLAYED_SEGMENTS) store.checkpoint().catch(() => {})
+    // It collects nothing, because the caller's `retain` is not in force yet. A failure shows in `stats()`.
+    if (replay.segments.length >= MAX_REPLAYED_SEGMENTS) store.checkpointer.run().catch(() => {})
     return store
   } catch (error) {
     await checkpoints.close().catch(() => {})

@@ -7,7 +7,6 @@
  * way the next checkpoint finds what is useless without reading the tree.
  */
 import { join } from 'node:path'
-import { MvccError } from '../../errors.js'
 import {
   type AnyRef,
   type DataRef,
@@ -22,9 +21,8 @@ import type { CheckpointStore, CheckpointWriter } from './checkpoint-store.js'
 import { ENVELOPE_BYTES, PAGE_KIND, type PageKind, sealPage } from './envelope.js'
 import { PageCache } from './page-cache.js'
 import { encodeGarbage, encodeIndex, encodeRoot, type Root } from './page-format.js'
+import { PageLedger } from './page-ledger.js'
 import { PageReader } from './page-reader.js'
-
-const IDS_PER_REMOVAL = 4096
 
 export class DiskCheckpoints implements CheckpointStore {
   readonly source: PageCache
@@ -33,7 +31,7 @@ export class DiskCheckpoints implements CheckpointStore {
   readonly manifest: ManifestFile
   readonly #batchBytes: number
   /** Shared with the writers. Found at the first checkpoint, so that open does not pay for it. */
-  #ledger: Ledger | undefined
+  #ledger: PageLedger | undefined
 
   constructor(pages: PageStore, manifest: ManifestFile, cacheBytes: number, batchBytes: number) {
     this.pages = pages
@@ -52,7 +50,8 @@ export class DiskCheckpoints implements CheckpointStore {
   }
 
   async begin(): Promise<CheckpointWriter> {
-    this.#ledger ??= await this.#findLeftovers()
+    this.#ledger ??= await PageLedger.read(this.pages, this.reader, this.manifest.current)
+    await this.#ledger.endDoubt(this.manifest)
     return new DiskCheckpointWriter(this, this.#ledger, this.#batchBytes)
   }
 
@@ -60,34 +59,11 @@ export class DiskCheckpoints implements CheckpointStore {
     this.source.evictFrom(0)
     return this.pages.close()
   }
-
-  async #findLeftovers(): Promise<Ledger> {
-    const { rootId } = this.manifest.current
-    const orphans = await this.pages.idsAbove(rootId)
-    return { lastId: orphans.at(-1) ?? rootId, garbage: [...this.#unswept(), ...orphans] }
-  }
-
-  #unswept(): number[] {
-    if (this.manifest.current.rootId === 0) return []
-    try {
-      return this.reader.loadGarbage(this.manifest.current)
-    } catch (error) {
-      // A damaged list costs only space, which is no reason to stop checkpoints.
-      if (error instanceof MvccError && error.code === 'MVCC_CORRUPTION') return []
-      throw error
-    }
-  }
-}
-
-interface Ledger {
-  lastId: number
-  /** Pages that no later root will name, and that may still be stored. */
-  garbage: number[]
 }
 
 class DiskCheckpointWriter implements CheckpointWriter {
   readonly #store: DiskCheckpoints
-  readonly #ledger: Ledger
+  readonly #ledger: PageLedger
   readonly #batchBytes: number
   readonly #storeId: Buffer
   readonly #firstId: number
@@ -96,12 +72,9 @@ class DiskCheckpointWriter implements CheckpointWriter {
   #waitingRefs: AnyRef[] = []
   #batch: StoredPage[] = []
   #waitingBytes = 0
-  #lastWrittenId = 0
-  /** Set once the manifest may name these pages. */
-  #mayBePublished = false
   #writing: Promise<void> = Promise.resolve()
 
-  constructor(store: DiskCheckpoints, ledger: Ledger, batchBytes: number) {
+  constructor(store: DiskCheckpoints, ledger: PageLedger, batchBytes: number) {
     this.#store = store
     this.#ledger = ledger
     this.#batchBytes = batchBytes
@@ -142,7 +115,7 @@ class DiskCheckpointWriter implements CheckpointWriter {
     const refs = this.#waitingRefs
     const { lastId } = this.#ledger
     this.#writing = this.#store.pages.write(this.#batch).then(() => {
-      this.#lastWrittenId = lastId
+      this.#ledger.lastWrittenId = lastId
       for (const ref of refs) this.#store.source.admit(ref)
     })
     // The next call awaits it. Until then a failure must not count as unhandled.
@@ -163,15 +136,16 @@ class DiskCheckpointWriter implements CheckpointWriter {
     await this.#writing
     await pages.settle()
     await manifest.disk.syncDirectory(join(manifest.directory, PAGES_DIRECTORY))
-    this.#mayBePublished = true
+    this.#ledger.isInDoubt = true
     await manifest.update({ state: 'ready', rootId: id, rootChecksum: checksum, firstSegment })
+    this.#ledger.isInDoubt = false
     // The list goes last: while it exists, the sweep is not finished.
     this.#ledger.garbage = [...garbage, list.id]
   }
 
   async sweep(liveBytes: number): Promise<void> {
     for (const ref of this.#discarded) this.#store.source.evict(ref)
-    await this.#remove(this.#ledger.garbage)
+    await this.#ledger.removeGarbage()
     await this.#store.pages.reclaim(liveBytes)
   }
 
@@ -179,24 +153,12 @@ class DiskCheckpointWriter implements CheckpointWriter {
     await this.#writing.catch(() => {})
     const { source, pages } = this.#store
     source.evictFrom(this.#firstId)
-    const ids = Array.from({ length: this.#ledger.lastId - this.#firstId + 1 }, (_, at) => this.#firstId + at)
-    // What can go goes now, or retries behind one damaged page would fill the disk. The last page that was
-    // written stays, so that a later open still knows which ids have been used.
-    const removable = this.#mayBePublished ? [] : ids.splice(0, this.#lastWrittenId - this.#firstId)
-    if (removable.length > 0) {
-      await this.#remove(removable)
-        .then(() => pages.reclaim(liveBytes))
-        .catch(() => {})
-    }
-    this.#ledger.garbage = [...this.#ledger.garbage, ...removable, ...ids]
-  }
-
-  /** Takes each id off the list as it goes. */
-  async #remove(ids: number[]): Promise<void> {
-    while (ids.length > 0) {
-      await this.#store.pages.remove(ids.slice(0, IDS_PER_REMOVAL))
-      ids.splice(0, IDS_PER_REMOVAL)
-    }
+    for (let id = this.#firstId; id <= this.#ledger.lastId; id++) this.#ledger.garbage.push(id)
+    // What can go goes now, or retries behind one damaged page would fill the disk.
+    await this.#ledger
+      .removeGarbage()
+      .then((removedAny) => (removedAny ? pages.reclaim(liveBytes) : undefined))
+      .catch(() => {})
   }
 
   #addPacked(packed: Buffer, kind: PageKind): { id: number; checksum: number } {
