@@ -16,6 +16,9 @@ function headOf(key: Bytes, from: number): number {
 export class KeyList<Item extends { readonly key: Bytes }> {
   /** For a list that is an item of another: the lowest key that belongs in it. */
   key: Bytes = ''
+  /** Its neighbours among the lists that splitting has made of one. */
+  previous: KeyList<Item> | undefined
+  next: KeyList<Item> | undefined
   #items: Item[]
   #prefix = ''
   #heads: number[] = []
@@ -75,6 +78,10 @@ export class KeyList<Item extends { readonly key: Bytes }> {
     upper.#items = this.#items.splice(slot)
     upper.#heads = this.#heads.splice(slot)
     upper.key = upper.#items[0].key
+    upper.previous = this
+    upper.next = this.next
+    if (this.next !== undefined) this.next.previous = upper
+    this.next = upper
     // A shorter list may share a longer prefix. That is worth visiting its keys for only if heads tie.
     for (const half of [this, upper]) {
       if (half.#heads.some((head, at) => at > 0 && head === half.#heads[at - 1])) half.#makeHeads()
