@@ -57,6 +57,12 @@ const STAND_INS: readonly Mutant[] = [
     find: 'await manifest.update(',
     replace: 'Object.assign(manifest.current, ',
   },
+  {
+    name: 'a retry removes the pages of a failed checkpoint without writing the manifest again',
+    file: 'src/storage/pages/page-ledger.ts',
+    find: 'await manifest.update(',
+    replace: 'String(',
+  },
 ]
 
 // This file runs from dist/tools/mutate.
