@@ -41,6 +41,14 @@ test.each(PLACES)(
   },
 )
 
+test('a checkpoint that only appends leaves a quarter of the cache free, like one that rewrites', async () => {
+  const db = await openAt(storePath(), { cacheBytes: 20_000 })
+  await writeAll(db, 'x'.repeat(100))
+  await db.checkpoint()
+  expect(db.stats().cacheBytes).toBeGreaterThan(10_000)
+  expect(db.stats().cacheBytes).toBeLessThanOrEqual(15_000)
+})
+
 /** A closed store of KEYS, on a disk that counts the stored pages and has two faults to switch on. */
 async function watchedStore() {
   const stored = new Set()

@@ -117,6 +117,7 @@ class DiskCheckpointWriter implements CheckpointWriter {
     this.#writing = this.#store.pages.write(this.#batch).then(() => {
       this.#ledger.lastWrittenId = lastId
       for (const ref of refs) this.#store.source.admit(ref)
+      this.#store.source.shrinkForCheckpoint()
     })
     // The next call awaits it. Until then a failure must not count as unhandled.
     this.#writing.catch(() => {})

@@ -69,9 +69,13 @@ export class PageCache implements PageSource {
 
   /** For a page that is being replaced. If room is short it goes, and not a page that the merge has yet to read. */
   makeWay(ref: AnyRef): void {
-    const limitBytes = SHARE_DURING_CHECKPOINT * this.#capacityBytes
-    if (this.bytes > limitBytes) this.evict(ref)
-    this.#shrinkTo(limitBytes + this.#capacityBytes / 20)
+    if (this.bytes > SHARE_DURING_CHECKPOINT * this.#capacityBytes) this.evict(ref)
+    this.shrinkForCheckpoint()
+  }
+
+  /** It stops a little above the share, so that replaced pages are the first to go. */
+  shrinkForCheckpoint(): void {
+    this.#shrinkTo((SHARE_DURING_CHECKPOINT + 0.05) * this.#capacityBytes)
   }
 
   evictFrom(firstId: number): void {
