@@ -1,3 +1,4 @@
+// Not the globals: a user's test may fake those, and a feed would then stall while it catches up.
 import { clearImmediate, setImmediate } from 'node:timers'
 import type { Engine } from '../mvcc/engine.js'
 import { Feed } from '../mvcc/feed.js'

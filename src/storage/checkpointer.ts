@@ -192,6 +192,7 @@ export class Checkpointer {
     const firstSegment = await cut.firstSegment
     if (this.#collectsFirst) this.#engine.collectSome()
     const facts = this.#withCurrentHorizons(cut.facts)
+    // `begin` may write the manifest, which a store that has lost its lock must not do.
     this.#log.assertWritable()
     const writer = await this.#store.begin()
     let trees: Trees
