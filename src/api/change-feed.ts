@@ -1,7 +1,7 @@
 // Not the globals: a user's test may fake those, and a feed would then stall while it catches up.
 import { clearImmediate, setImmediate } from 'node:timers'
 import type { Engine } from '../mvcc/engine.js'
-import { Feed } from '../mvcc/feed.js'
+import { Feed } from '../mvcc/history/feed.js'
 import { withCleanup } from './cleanup.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions } from './option-types.js'

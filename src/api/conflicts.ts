@@ -2,7 +2,7 @@ import { toBuffer } from '../bytes.js'
 import { type Conflict, ConflictError, messageOf } from '../errors.js'
 import { contains } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
-import type { RawConflict } from '../mvcc/validation.js'
+import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import { show } from './options.js'
 

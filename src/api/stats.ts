@@ -1,4 +1,4 @@
-import { pageBytesOf } from '../mvcc/version-store.js'
+import { pageBytesOf } from '../mvcc/versions/version-store.js'
 import type { Store } from '../storage/store.js'
 import type { Stats } from './types.js'
 

@@ -1,6 +1,6 @@
 import type { Bytes } from '../bytes.js'
 import { contains } from '../mvcc/key-range.js'
-import type { RawConflict } from '../mvcc/validation.js'
+import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { Version } from '../mvcc/version.js'
 import type { Attempt } from './attempt.js'
 import { decodeConflicts } from './conflicts.js'

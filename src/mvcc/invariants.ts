@@ -1,8 +1,8 @@
 import type { Bytes } from '../bytes.js'
 import type { Engine } from './engine.js'
-import { storedVersions } from './history.js'
+import { storedVersions } from './history/history-scan.js'
 import { ALL_KEYS } from './key-range.js'
-import { HOLD_COLLECTION } from './snapshots.js'
+import { HOLD_COLLECTION } from './transactions/snapshots.js'
 import type { Version } from './version.js'
 
 const MAX_VIOLATIONS = 100

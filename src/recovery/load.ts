@@ -1,4 +1,4 @@
-import { indexEntry } from '../mvcc/commit-index.js'
+import { indexEntry } from '../mvcc/history/commit-index.js'
 import type { Retain } from '../mvcc/settings.js'
 import type { DumpSource } from '../storage/dump/dump-input.js'
 import { DumpReader } from '../storage/dump/dump-reader.js'

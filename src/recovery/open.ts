@@ -7,7 +7,7 @@
 import { join } from 'node:path'
 import { ioError } from '../errors.js'
 import type { Retain } from '../mvcc/settings.js'
-import type { Tree } from '../mvcc/tree/tree.js'
+import type { Tree } from '../mvcc/versions/tree/tree.js'
 import type { Environment } from '../storage/environment.js'
 import { LOG_DIRECTORY, PAGES_DIRECTORY } from '../storage/format.js'
 import type { Lock } from '../storage/lock/lock.js'

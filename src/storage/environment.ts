@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { MiB } from '../limits.js'
-import type { TreeShape } from '../mvcc/tree/page-ref.js'
+import type { TreeShape } from '../mvcc/versions/tree/page-ref.js'
 import type { Disk } from './disk.js'
 import { nodeDisk } from './node-disk.js'
 

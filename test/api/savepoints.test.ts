@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { WriteSet } from '../../src/mvcc/write-set.js'
+import { WriteSet } from '../../src/mvcc/transactions/write-set.js'
 import { Random } from '../../tools/crash/random.js'
 import { JOURNEYS, SETUPS } from '../support/journeys.js'
 import { testSeed } from '../support/seed.js'

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { describe, expect, test, vi } from 'vitest'
-import { Chain } from '../../src/mvcc/memtable/chain.js'
+import { Chain } from '../../src/mvcc/versions/memtable/chain.js'
 import { errorOf, openAt, openStore, PLACES, storePath, tinyEnvironment } from '../support/stores.js'
 
 const values = (db, key) => [...db.history(key)].map(({ value }) => value)

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { contains } from '../../src/mvcc/key-range.js'
-import { SortedChains } from '../../src/mvcc/memtable/sorted-chains.js'
+import { SortedChains } from '../../src/mvcc/versions/memtable/sorted-chains.js'
 import { Random } from '../../tools/crash/random.js'
 import { testSeed } from '../support/seed.js'
 

@@ -16,7 +16,7 @@ function mutantsOf(
 export const list: MutantList = {
   tests: HISTORIES,
   mutants: [
-    ...mutantsOf('src/mvcc/validation.ts', [
+    ...mutantsOf('src/mvcc/transactions/validation.ts', [
       ['written keys are not checked', "writtenKeys, 'write-write'", "[], 'write-write'"],
       ['read keys are not checked', "reads.keys.keys(), 'read-write'", "[], 'read-write'"],
       [
@@ -42,12 +42,12 @@ export const list: MutantList = {
       ['needless: a new value is a phantom', ' && (before === undefined) !== now.isTombstone', ''],
       ['needless: a predicate is ignored', '(!now.isTombstone && filter.predicate(now))', 'true'],
     ]),
-    ...mutantsOf('src/mvcc/read-set.ts', [
+    ...mutantsOf('src/mvcc/transactions/read-set.ts', [
       ['a scan ends at its last key', 'if (this.reachedEnd) return this.range', ''],
       ['a reverse scan counts as forward', 'this.lastKey, this.#reverse)', 'this.lastKey, false)'],
       ['needless: a short scan covers its range', 'if (this.reachedEnd) return', 'return'],
     ]),
-    ...mutantsOf('src/mvcc/transaction.ts', [
+    ...mutantsOf('src/mvcc/transactions/transaction.ts', [
       ['absent keys are not tracked', 'this.reads?.addKey(key,', 'if (version) this.reads?.addKey(key,'],
       [
         'scanned values are not tracked',
@@ -62,7 +62,7 @@ export const list: MutantList = {
       ],
       ['outcomes do not wait for what they saw', '? 0 : host.pending.orderedTs', '? 0 : 0', PENDING],
     ]),
-    ...mutantsOf('src/mvcc/version-store.ts', [
+    ...mutantsOf('src/mvcc/versions/version-store.ts', [
       ['checkpointed versions are not checked', 'this.trees.lastCommitTs > snapshotTs', 'false'],
       [
         'the commit index is not read',
@@ -84,7 +84,7 @@ export const list: MutantList = {
         CHECKS,
       ],
     ]),
-    ...mutantsOf('src/mvcc/constraints.ts', [
+    ...mutantsOf('src/mvcc/transactions/constraints.ts', [
       [
         'a constraint that throws passes',
         '!result.threw && (result.value ||',
@@ -93,7 +93,7 @@ export const list: MutantList = {
       ],
       ['needless: a constraint ignores its range', 'contains(range, key)', 'true', CHECKS],
     ]),
-    ...mutantsOf('src/mvcc/check-guard.ts', [
+    ...mutantsOf('src/mvcc/transactions/check-guard.ts', [
       ['a promise passes a check', 'if (promised !== undefined) {', 'if (false) {', CHECKS],
       ['a check may swallow a violation', 'if (violation !== undefined) throw violation', '', CHECKS],
     ]),

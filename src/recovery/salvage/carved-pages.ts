@@ -4,7 +4,7 @@
  */
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
-import type { DataRef, IndexRef } from '../../mvcc/tree/page-ref.js'
+import type { DataRef, IndexRef } from '../../mvcc/versions/tree/page-ref.js'
 import { LOG_DIRECTORY, PAGES_DIRECTORY, segmentNumbers, segmentPath } from '../../storage/format.js'
 import { readFrame } from '../../storage/log/frame.js'
 import { nodeDisk } from '../../storage/node-disk.js'

@@ -1,8 +1,8 @@
 /** Data pages that no readable parent names, and what can still be made of them. */
 import { firstIndex } from '../../mvcc/search.js'
-import { continues } from '../../mvcc/tree/page.js'
-import { type DataRef, holdsGarbage, type IndexRef, PageRef } from '../../mvcc/tree/page-ref.js'
 import type { Horizons } from '../../mvcc/version.js'
+import { continues } from '../../mvcc/versions/tree/page.js'
+import { type DataRef, holdsGarbage, type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
 import { ENVELOPE_BYTES, PAGE_KIND, sealPage } from '../../storage/pages/envelope.js'
 import { decodeData, decodeGarbage, encodeIndex } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'

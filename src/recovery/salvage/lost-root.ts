@@ -2,7 +2,7 @@
  * Works out the tree of a root that is lost. A checkpoint has the index pages of the one before, less those on
  * its list of replaced pages, plus those it wrote. That is proof only if no page that it wrote is unaccounted for.
  */
-import { type IndexRef, PageRef, summarize } from '../../mvcc/tree/page-ref.js'
+import { type IndexRef, PageRef, summarize } from '../../mvcc/versions/tree/page-ref.js'
 import { PAGE_KIND } from '../../storage/pages/envelope.js'
 import { decodeGarbage, decodeIndex } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'

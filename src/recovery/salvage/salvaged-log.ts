@@ -1,6 +1,6 @@
-import { Memtable } from '../../mvcc/memtable/memtable.js'
 import { Settings } from '../../mvcc/settings.js'
 import type { CommitRecord, CommitStamp } from '../../mvcc/version.js'
+import { Memtable } from '../../mvcc/versions/memtable/memtable.js'
 import { isCommit, type LogRecord } from '../../storage/log/record.js'
 import type { LogStep } from '../verify/log-walk.js'
 import type { Base } from './base.js'

@@ -1,6 +1,6 @@
 import { type Bytes, toBuffer } from '../../bytes.js'
-import type { DataRef } from '../../mvcc/tree/page-ref.js'
 import type { Version } from '../../mvcc/version.js'
+import type { DataRef } from '../../mvcc/versions/tree/page-ref.js'
 import type { Pacer } from '../../storage/pacer.js'
 import type { Root } from '../../storage/pages/page-format.js'
 import { commitEntryCheck } from '../verify/commit-entries.js'

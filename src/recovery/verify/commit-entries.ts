@@ -1,6 +1,6 @@
 /** Entries of the commit index, read without trust. */
 import type { Bytes } from '../../bytes.js'
-import { indexEntry } from '../../mvcc/commit-index.js'
+import { indexEntry } from '../../mvcc/history/commit-index.js'
 import type { CommitStamp, Version } from '../../mvcc/version.js'
 import type { Place } from './page-check.js'
 

@@ -1,9 +1,16 @@
 /** What a checksum cannot say of a page: that it was right when it was written. */
 import type { Bytes } from '../../bytes.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
-import { continues, entryAt, entryCount, headOf, PAGE_HEADER_BYTES, versionAt } from '../../mvcc/tree/page.js'
-import { type AnyRef, type PageSummary, summarize } from '../../mvcc/tree/page-ref.js'
 import type { Version } from '../../mvcc/version.js'
+import {
+  continues,
+  entryAt,
+  entryCount,
+  headOf,
+  PAGE_HEADER_BYTES,
+  versionAt,
+} from '../../mvcc/versions/tree/page.js'
+import { type AnyRef, type PageSummary, summarize } from '../../mvcc/versions/tree/page-ref.js'
 
 export interface Place {
   readonly key: Bytes

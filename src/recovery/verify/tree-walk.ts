@@ -1,5 +1,5 @@
-import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/tree/page-ref.js'
 import type { Version } from '../../mvcc/version.js'
+import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/versions/tree/page-ref.js'
 import type { Findings } from './findings.js'
 import { dataFault, indexFault, type Place, versionsOf } from './page-check.js'
 

@@ -1,7 +1,7 @@
 import { writeBytes } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
-import type { FrozenHistory } from '../../mvcc/durable-view.js'
 import { ALL_KEYS, onlyKey } from '../../mvcc/key-range.js'
+import type { FrozenHistory } from '../../mvcc/transactions/durable-view.js'
 import type { Cursor, Version } from '../../mvcc/version.js'
 import type { Pacer } from '../pacer.js'
 

@@ -1,6 +1,6 @@
 import type { CommitSink } from '../../mvcc/engine.js'
-import type { CommitProgress } from '../../mvcc/pending-commits.js'
 import type { SettingChange } from '../../mvcc/settings.js'
+import type { CommitProgress } from '../../mvcc/transactions/pending-commits.js'
 import type { CommitRecord } from '../../mvcc/version.js'
 import { isCommit } from './record.js'
 

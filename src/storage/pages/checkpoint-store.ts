@@ -6,7 +6,7 @@ import {
   type PageSource,
   type PageSummary,
   type Steps,
-} from '../../mvcc/tree/page-ref.js'
+} from '../../mvcc/versions/tree/page-ref.js'
 import type { Pacer } from '../pacer.js'
 import type { Root } from './page-format.js'
 

@@ -13,7 +13,7 @@ import {
   type IndexRef,
   PageRef,
   type PageSummary,
-} from '../../mvcc/tree/page-ref.js'
+} from '../../mvcc/versions/tree/page-ref.js'
 import type { PageStore, StoredPage } from '../disk.js'
 import { PAGES_DIRECTORY } from '../format.js'
 import type { ManifestFile } from '../manifest.js'

@@ -1,4 +1,4 @@
-import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/tree/page-ref.js'
+import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/versions/tree/page-ref.js'
 
 /** About what the objects around a page, or one reference in an index, take on the heap. */
 const OBJECT_BYTES = 256

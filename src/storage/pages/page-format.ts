@@ -1,10 +1,10 @@
 /** The contents of root, index and garbage pages. Every decoder throws a plain `Error` on malformed input. */
 import { toBuffer } from '../../bytes.js'
-import type { Retention } from '../../mvcc/collector.js'
+import type { Retention } from '../../mvcc/history/collector.js'
 import type { Encodings, Retain } from '../../mvcc/settings.js'
-import * as layout from '../../mvcc/tree/page.js'
-import { type AnyRef, type DataRef, type IndexRef, PageRef } from '../../mvcc/tree/page-ref.js'
 import type { CommitStamp } from '../../mvcc/version.js'
+import * as layout from '../../mvcc/versions/tree/page.js'
+import { type AnyRef, type DataRef, type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
 import { Fields } from '../format.js'
 import { packer } from '../packer.js'
 import { packEncodings, packRetain, readEncodings, readRetain } from '../settings-format.js'

@@ -1,5 +1,5 @@
 import { corruption, messageOf } from '../../errors.js'
-import type { DataRef, IndexRef, PageSource } from '../../mvcc/tree/page-ref.js'
+import type { DataRef, IndexRef, PageSource } from '../../mvcc/versions/tree/page-ref.js'
 import type { PageStore } from '../disk.js'
 import { MANIFEST_FILE, unsupportedFormat } from '../format.js'
 import type { Manifest } from '../manifest.js'

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { MvccError } from '../../../src/errors.js'
 import { MvccLevel } from '../../../src/level/index.js'
-import { PendingCommits } from '../../../src/mvcc/pending-commits.js'
+import { PendingCommits } from '../../../src/mvcc/transactions/pending-commits.js'
 import { defaultEnvironment } from '../../../src/storage/environment.js'
 import { LogWriter } from '../../../src/storage/log/log-writer.js'
 import { ManifestFile, readManifest } from '../../../src/storage/manifest.js'

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { Command } from 'commander'
 import { invalidArgument } from '../../../src/errors.js'
-import { FrozenHistory } from '../../../src/mvcc/durable-view.js'
+import { FrozenHistory } from '../../../src/mvcc/transactions/durable-view.js'
 import { writeDump } from '../../../src/storage/dump/dump-writer.js'
 import { Pacer } from '../../../src/storage/pacer.js'
 import { addExamples } from '../arguments.js'

@@ -1,0 +1,109 @@
+import type { Bytes } from '../../bytes.js'
+import { invalidArgument, MvccError } from '../../errors.js'
+import { contains, type KeyRange } from '../key-range.js'
+import type { Version } from '../version.js'
+import { SnapshotScan } from '../versions/scan.js'
+import type { VersionStore } from '../versions/version-store.js'
+import type { Scan, View } from '../view.js'
+import type { CheckGuard } from './check-guard.js'
+import type { ConstraintConflict } from './validation.js'
+import type { WriteSet } from './write-set.js'
+
+export interface Constraint {
+  readonly name: string
+  /** It runs when a commit writes inside this. */
+  readonly range: KeyRange
+  readonly check: (view: View) => unknown
+}
+
+/** Named checks over the state that a commit would leave. */
+export class Constraints {
+  readonly #byName = new Map<string, Constraint>()
+  readonly #store: VersionStore
+  readonly #guard: CheckGuard
+
+  constructor(store: VersionStore, guard: CheckGuard) {
+    this.#store = store
+    this.#guard = guard
+  }
+
+  get isEmpty(): boolean {
+    return this.#byName.size === 0
+  }
+
+  /** Gives a function that removes it. */
+  add(constraint: Constraint): () => void {
+    const { name } = constraint
+    if (this.#byName.has(name)) {
+      throw invalidArgument(`There is already a constraint named ${JSON.stringify(name)}. Remove it first.`)
+    }
+    this.#byName.set(name, constraint)
+    return () => {
+      if (this.#byName.get(name) === constraint) this.#byName.delete(name)
+    }
+  }
+
+  violatedBy(writes: WriteSet, settledTs: number): ConstraintConflict[] {
+    const view = new OutcomeView(this.#store, writes, settledTs)
+    const keys = [...writes.entries.keys()]
+    const violated: ConstraintConflict[] = []
+    try {
+      for (const { name, range, check } of [...this.#byName.values()]) {
+        if (!keys.some((key) => contains(range, key))) continue
+        const result = this.#guard.run(() => check(view))
+        // A check that only throws on failure returns nothing, and that is a pass.
+        if (!result.threw && (result.value || result.value === undefined)) continue
+        violated.push({
+          type: 'constraint',
+          constraint: name,
+          cause: result.threw ? result.cause : undefined,
+        })
+      }
+    } finally {
+      view.expire()
+    }
+    return violated
+  }
+}
+
+/** The newest state with a commit's writes on top. Nothing is pinned, so it must not outlive the checks. */
+class OutcomeView implements View {
+  readonly #store: VersionStore
+  readonly #writes: WriteSet
+  readonly #settledTs: number
+  #expired = false
+
+  constructor(store: VersionStore, writes: WriteSet, settledTs: number) {
+    this.#store = store
+    this.#writes = writes
+    this.#settledTs = settledTs
+  }
+
+  find(key: Bytes): Version | undefined {
+    this.#assertCurrent()
+    return this.#writes.find(key) ?? this.#store.find(key, Infinity)
+  }
+
+  scan(range: KeyRange, reverse: boolean): Scan {
+    this.#assertCurrent()
+    const committed = new SnapshotScan(this.#store, range, reverse, Infinity, this.#settledTs)
+    const cursor = this.#writes.over(committed, range, reverse)
+    return {
+      next: () => {
+        this.#assertCurrent()
+        return cursor.next()
+      },
+      close() {},
+    }
+  }
+
+  expire(): void {
+    this.#expired = true
+  }
+
+  #assertCurrent(): void {
+    if (this.#expired) {
+      throw new MvccError('MVCC_TRANSACTION_CLOSED', "A constraint's reader works only while its check runs.")
+    }
+  }
+}

@@ -1,0 +1,121 @@
+import type { MvccError } from '../../errors.js'
+import { firstIndex } from '../search.js'
+
+class PendingCommit {
+  readonly ts: number
+  readonly bytes: number
+  readonly outcome: Promise<number>
+  resolve!: (ts: number) => void
+  reject!: (error: MvccError) => void
+
+  constructor(ts: number, bytes: number) {
+    this.ts = ts
+    this.bytes = bytes
+    this.outcome = new Promise((resolve, reject) => {
+      this.resolve = resolve
+      this.reject = reject
+    })
+  }
+}
+
+/** What the log reports back. Each timestamp covers all commits up to it. */
+export interface CommitProgress {
+  acknowledge(ts: number): void
+  markSynced(ts: number): void
+  fail(error: MvccError): void
+}
+
+/** Follows commits from ordered, to acknowledged, to synced. Unless `'relaxed'`, the last two are one. */
+export class PendingCommits implements CommitProgress {
+  orderedTs: number
+  acknowledgedTs: number
+  syncedTs: number
+  /** Of the commits whose writers have no answer yet, so that it bounds those who do not await one. */
+  bytes = 0
+  failure: MvccError | undefined
+  /** After a failure these stay for good, and so keep readers short of them. */
+  readonly #waiting: PendingCommit[] = []
+  /** Acknowledged commits whose writers are made to wait for a checkpoint. */
+  #heldBack: PendingCommit[] | undefined
+  #watchers = new Set<() => void>()
+
+  constructor(lastCommitTs: number) {
+    this.orderedTs = lastCommitTs
+    this.acknowledgedTs = lastCommitTs
+    this.syncedTs = lastCommitTs
+  }
+
+  get count(): number {
+    return this.failure === undefined ? this.#waiting.length : 0
+  }
+
+  /** `Infinity` if none is pending. */
+  get oldestTs(): number {
+    return this.#waiting.length === 0 ? Infinity : this.#waiting[0].ts
+  }
+
+  /** Resolves to `ts` once that commit is acknowledged. */
+  add(ts: number, bytes: number): Promise<number> {
+    const commit = new PendingCommit(ts, bytes)
+    this.#waiting.push(commit)
+    this.orderedTs = ts
+    this.bytes += bytes
+    return commit.outcome
+  }
+
+  /** The outcome of the commit at `ts`, or `undefined` if that is already acknowledged. */
+  outcomeOf(ts: number): Promise<number> | undefined {
+    return ts <= this.acknowledgedTs ? undefined : this.#waiting[this.#countThrough(ts) - 1].outcome
+  }
+
+  acknowledge(ts: number): void {
+    this.acknowledgedTs = ts
+    for (const commit of this.#waiting.splice(0, this.#countThrough(ts))) {
+      if (this.#heldBack === undefined) this.#release(commit)
+      else this.#heldBack.push(commit)
+    }
+  }
+
+  markSynced(ts: number): void {
+    this.syncedTs = ts
+    this.wakeWatchers()
+  }
+
+  fail(error: MvccError): void {
+    this.failure = error
+    for (const commit of this.#waiting) commit.reject(error)
+    this.wakeWatchers()
+  }
+
+  holdBack(): void {
+    this.#heldBack ??= []
+  }
+
+  letGo(): void {
+    for (const commit of this.#heldBack ?? []) this.#release(commit)
+    this.#heldBack = undefined
+  }
+
+  /** Calls `wake` once, at the next sync, failure or close. Gives a function that cancels that. */
+  watch(wake: () => void): () => void {
+    this.#watchers.add(wake)
+    return () => this.#watchers.delete(wake)
+  }
+
+  wakeWatchers(): void {
+    if (this.#watchers.size === 0) return
+    const watchers = this.#watchers
+    this.#watchers = new Set()
+    for (const wake of watchers) wake()
+  }
+
+  #release(commit: PendingCommit): void {
+    this.bytes -= commit.bytes
+    commit.resolve(commit.ts)
+  }
+
+  #countThrough(ts: number): number {
+    const waiting = this.#waiting
+    return firstIndex(waiting.length, (index) => waiting[index].ts > ts)
+  }
+}

@@ -1,0 +1,67 @@
+import type { Bytes } from '../../bytes.js'
+import { MvccError } from '../../errors.js'
+import { MAX_TRANSACTION_KEYS } from '../../limits.js'
+import { type KeyRange, through } from '../key-range.js'
+import type { Version } from '../version.js'
+
+export type Predicate = (version: Version) => boolean
+
+/** One scan, as far as it has gone. */
+export class RangeRead {
+  readonly range: KeyRange
+  readonly #reverse: boolean
+  /** For `where`: the test, and the keys that passed it. */
+  readonly filter: { readonly predicate: Predicate; readonly matched: Set<Bytes> } | undefined
+  lastKey: Bytes | undefined
+  reachedEnd = false
+
+  constructor(range: KeyRange, reverse: boolean, predicate: Predicate | undefined) {
+    this.range = range
+    this.#reverse = reverse
+    this.filter = predicate && { predicate, matched: new Set() }
+  }
+
+  /** The part of the range that the transaction has learnt something about. */
+  get scanned(): KeyRange | undefined {
+    if (this.reachedEnd) return this.range
+    return this.lastKey === undefined ? undefined : through(this.range, this.lastKey, this.#reverse)
+  }
+}
+
+/** What a serializable transaction has read from its snapshot. */
+export class ReadSet {
+  /** Each key whose value or absence was read, with the commit it came from, or 0. */
+  readonly keys = new Map<Bytes, number>()
+  readonly ranges: RangeRead[] = []
+  /** The commits behind keys that were listed or counted, but whose values were not read. */
+  #listedFrom: Set<number> | undefined
+
+  get dependencies(): number[] {
+    const commits = new Set([...this.keys.values(), ...(this.#listedFrom ?? [])])
+    commits.delete(0)
+    return [...commits].sort((a, b) => a - b)
+  }
+
+  addKey(key: Bytes, ts: number): void {
+    if (this.keys.size >= MAX_TRANSACTION_KEYS && !this.keys.has(key)) throw tooManyReads()
+    this.keys.set(key, ts)
+  }
+
+  addListed(ts: number): void {
+    this.#listedFrom ??= new Set()
+    if (this.#listedFrom.size >= MAX_TRANSACTION_KEYS) throw tooManyReads()
+    this.#listedFrom.add(ts)
+  }
+
+  addRange(read: RangeRead): void {
+    if (this.ranges.length >= MAX_TRANSACTION_KEYS) throw tooManyReads()
+    this.ranges.push(read)
+  }
+}
+
+function tooManyReads(): MvccError {
+  return new MvccError(
+    'MVCC_LIMIT',
+    `A serializable transaction may read ${MAX_TRANSACTION_KEYS} keys. Split it, or use snapshot isolation.`,
+  )
+}

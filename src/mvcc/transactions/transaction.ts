@@ -1,0 +1,169 @@
+import type { Bytes } from '../../bytes.js'
+import { MvccError } from '../../errors.js'
+import type { KeyRange } from '../key-range.js'
+import type { Cursor, Version } from '../version.js'
+import { SnapshotScan } from '../versions/scan.js'
+import type { VersionStore } from '../versions/version-store.js'
+import type { Scan, View } from '../view.js'
+import type { CheckGuard } from './check-guard.js'
+import type { PendingCommits } from './pending-commits.js'
+import { type Predicate, RangeRead, ReadSet } from './read-set.js'
+import type { Pin, Snapshots } from './snapshots.js'
+import type { KeyConflict } from './validation.js'
+import { UNCOMMITTED, WriteSet } from './write-set.js'
+
+export interface TransactionMode {
+  readonly serializable: boolean
+  readonly readOnly: boolean
+  readonly asOf: number | undefined
+  readonly eager: boolean
+}
+
+/** The parts of the engine that a transaction works with. */
+export interface TransactionHost {
+  readonly store: VersionStore
+  readonly snapshots: Snapshots
+  readonly pending: PendingCommits
+  readonly guard: CheckGuard
+  readonly isClosed: boolean
+  readonly maxTransactionMs: number
+  assertOpen(): void
+}
+
+/** The reads and writes of one transaction. The engine begins and commits it. */
+export class Transaction implements View {
+  readonly mode: TransactionMode
+  readonly startTs: number
+  readonly snapshotTs: number
+  /** The newest commit in the snapshot, if that was still pending. The outcome waits for it. */
+  readonly seenTs: number
+  readonly writes = new WriteSet()
+  readonly reads: ReadSet | undefined
+  /** Set when the transaction's writes are ordered. */
+  commitTs: number | undefined
+  /** Set under `eager`: makes the error for a read of something overwritten. */
+  onStaleRead: ((conflict: KeyConflict) => Error) | undefined
+  readonly #host: TransactionHost
+  readonly #pin: Pin
+  #ended: 'committed' | 'aborted' | 'timed out' | undefined
+
+  constructor(host: TransactionHost, mode: TransactionMode, startTs: number, snapshotTs: number) {
+    this.#host = host
+    this.mode = mode
+    this.startTs = startTs
+    this.snapshotTs = snapshotTs
+    this.seenTs = mode.readOnly || host.pending.failure ? 0 : host.pending.orderedTs
+    this.reads = mode.serializable ? new ReadSet() : undefined
+    this.#pin = host.snapshots.pin(snapshotTs, lapseAfter(host.maxTransactionMs))
+  }
+
+  get status(): 'active' | 'committing' | 'committed' | 'aborted' {
+    const { pending, isClosed } = this.#host
+    this.#endIfTimedOut()
+    if (this.#ended === undefined) return isClosed || this.#sawLostCommit ? 'aborted' : 'active'
+    if (this.#ended !== 'committed') return 'aborted'
+    if ((this.commitTs ?? this.seenTs) <= pending.acknowledgedTs) return 'committed'
+    return pending.failure === undefined ? 'committing' : 'aborted'
+  }
+
+  find(key: Bytes): Version | undefined {
+    this.assertActive()
+    const own = this.writes.find(key)
+    if (own !== undefined) return own
+    if (this.onStaleRead) this.#refuseIfStale(key, this.onStaleRead)
+    const version = this.#host.store.find(key, this.snapshotTs)
+    this.reads?.addKey(key, version === undefined ? 0 : version.ts)
+    return version
+  }
+
+  scan(range: KeyRange, reverse: boolean, readsValues: boolean, predicate?: Predicate): Scan {
+    this.assertActive()
+    const { store, pending } = this.#host
+    const committed = new SnapshotScan(store, range, reverse, this.snapshotTs, pending.acknowledgedTs)
+    const cursor = this.writes.over(committed, range, reverse)
+    const read = new RangeRead(range, reverse, predicate)
+    this.reads?.addRange(read)
+    return { next: () => this.#advance(cursor, read, readsValues), close() {} }
+  }
+
+  assertWritable(): void {
+    this.#host.guard.assertOutsideCheck()
+    this.assertActive()
+    if (this.mode.readOnly) {
+      throw new MvccError(
+        'MVCC_READ_ONLY',
+        'This transaction is read-only. Begin one without readOnly or asOf.',
+      )
+    }
+  }
+
+  assertActive(): void {
+    this.#endIfTimedOut()
+    if (this.#ended !== undefined) {
+      const how =
+        this.#ended === 'timed out'
+          ? `was aborted for outlasting maxTransactionMs (${this.#host.maxTransactionMs})`
+          : `has already ${this.#ended === 'committed' ? 'been committed' : 'been aborted'}`
+      throw new MvccError('MVCC_TRANSACTION_CLOSED', `The transaction ${how}. Begin a new one.`)
+    }
+    this.#host.assertOpen()
+    if (this.#sawLostCommit) throw this.#host.pending.failure
+  }
+
+  /** Only the first end counts. */
+  end(how: 'committed' | 'aborted' | 'timed out'): void {
+    this.#ended ??= how
+    this.#host.snapshots.release(this.#pin)
+  }
+
+  get #sawLostCommit(): boolean {
+    const { pending } = this.#host
+    return pending.failure !== undefined && this.seenTs > pending.acknowledgedTs
+  }
+
+  #endIfTimedOut(): void {
+    if (this.#ended === undefined && this.#pin.hasLapsed?.()) this.end('timed out')
+  }
+
+  #advance(cursor: Cursor, read: RangeRead, readsValues: boolean): Version | undefined {
+    const { filter } = read
+    let version: Version | undefined
+    do {
+      this.assertActive()
+      version = cursor.next()
+    } while (version !== undefined && filter !== undefined && !filter.predicate(version))
+    if (version === undefined) {
+      read.reachedEnd = true
+      return undefined
+    }
+    read.lastKey = version.key
+    if (version.ts === UNCOMMITTED) return version
+    if (this.onStaleRead && readsValues) this.#refuseIfStale(version.key, this.onStaleRead)
+    if (this.reads === undefined) return version
+    filter?.matched.add(version.key)
+    if (readsValues) this.reads.addKey(version.key, version.ts)
+    else this.reads.addListed(version.ts)
+    return version
+  }
+
+  #refuseIfStale(key: Bytes, errorFor: (conflict: KeyConflict) => Error): void {
+    const { store, pending, guard } = this.#host
+    let conflictingTs = store.overwrittenAt(key, this.snapshotTs)
+    if (conflictingTs === undefined) return
+    // A reader of durable commits must not learn of a pending one, and nobody of a lost one.
+    if (this.mode.readOnly || pending.failure !== undefined) {
+      conflictingTs = store.find(key, pending.acknowledgedTs)?.ts ?? 0
+      if (conflictingTs <= this.snapshotTs) return
+    }
+    this.end('aborted')
+    const error = errorFor({ type: 'read-write', key, conflictingTs })
+    guard.failCheck(error)
+    throw error
+  }
+}
+
+function lapseAfter(limitMs: number): (() => boolean) | undefined {
+  if (limitMs === Infinity) return undefined
+  const deadline = performance.now() + limitMs
+  return () => performance.now() > deadline
+}
