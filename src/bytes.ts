@@ -6,6 +6,12 @@
  */
 export type Bytes = string
 
+/** The first `length` bytes of `bytes`. */
+export interface Span {
+  readonly bytes: Uint8Array
+  readonly length: number
+}
+
 /** A `Buffer` with the methods behind `toString` and `write`, which skip the look-up of the encoding. */
 export interface RawBuffer extends Buffer {
   latin1Slice(start: number, end: number): string
@@ -45,4 +51,8 @@ export function toBuffer(bytes: Bytes): Buffer {
 
 export function toBytes(view: Uint8Array): Bytes {
   return Buffer.from(view.buffer, view.byteOffset, view.byteLength).toString('latin1')
+}
+
+export function spanToBytes({ bytes, length }: Span): Bytes {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, length).toString('latin1')
 }

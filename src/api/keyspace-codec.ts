@@ -1,5 +1,5 @@
 /// <reference lib="es2024.string" />
-import { type Bytes, toBuffer, toBytes, writeBytes } from '../bytes.js'
+import { type Bytes, spanToBytes, toBuffer, toBytes, writeBytes } from '../bytes.js'
 import type { KeyCodec, ValueCodec } from '../codec/codec.js'
 import { keyCodecs, valueCodecs } from '../codec/index.js'
 import { invalidArgument, MvccError } from '../errors.js'
@@ -92,7 +92,7 @@ export class KeyspaceCodec {
   }
 
   encodeValue(value: unknown): Bytes {
-    const bytes = this.#values.encode(value)
+    const bytes = spanToBytes(this.#values.encode(value))
     if (bytes.length > MAX_VALUE_BYTES) {
       throw new MvccError(
         'MVCC_LIMIT',

@@ -1,4 +1,4 @@
-import type { Bytes } from '../bytes.js'
+import type { Bytes, Span } from '../bytes.js'
 
 export type KeyEncoding = 'utf8' | 'binary' | 'tuple'
 export type ValueEncoding = 'msgpack' | 'json' | 'utf8' | 'binary'
@@ -10,7 +10,11 @@ export interface KeyCodec {
 }
 
 export interface ValueCodec {
-  encode(value: unknown): Bytes
+  /**
+   * The result is lent until the next value's encoding begins, and may be the user's own array: copy it at once.
+   * Getters and proxies run here, and may call the store, so reserve no place for the value beforehand.
+   */
+  encode(value: unknown): Span
   /** The result shares no memory with `source`. */
   decode(source: Buffer, start: number, end: number): unknown
 }

@@ -14,7 +14,7 @@ import {
   TOO_MANY_OBJECTS,
 } from './plain-data.js'
 import { Refusal } from './refusal.js'
-import { encodeText, readText } from './text.js'
+import { readText, textSpan } from './text.js'
 
 export const jsonValues: ValueCodec = {
   encode(value) {
@@ -30,7 +30,7 @@ export const jsonValues: ValueCodec = {
     }
     if (text.length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
     // JSON.stringify escapes lone surrogates.
-    return encodeText(text) as string
+    return textSpan(text)
   },
   decode(source, start, end) {
     // Anything shorter cannot both pass a limit and parse.

@@ -1,6 +1,6 @@
 /** The encodings without structure: a string as its UTF-8, and bytes as they are. */
 import { types } from 'node:util'
-import { detach } from '../bytes.js'
+import type { Span } from '../bytes.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits.js'
 import { copyIn, copyOut, ownBuffer } from './binary.js'
 import type { KeyCodec, ValueCodec } from './codec.js'
@@ -14,7 +14,7 @@ import {
   VALUE_TOO_LARGE,
   valueOverLimit,
 } from './failures.js'
-import { decodeText, encodeText, LONE_SURROGATE, readText } from './text.js'
+import { decodeText, encodeText, LONE_SURROGATE, readText, textSpan } from './text.js'
 
 // The length checks here only keep huge input from being converted. The core enforces the exact limits.
 
@@ -50,9 +50,9 @@ export const utf8Values: ValueCodec = {
       throw invalidValue(`A 'utf8' value must be a string, not ${describe(value)}.`)
     }
     if (value.length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
-    const bytes = encodeText(value)
-    if (bytes === undefined) throw invalidValue(`The value is ${LONE_SURROGATE}. Call toWellFormed() on it.`)
-    return detach(bytes)
+    if (!value.isWellFormed())
+      throw invalidValue(`The value is ${LONE_SURROGATE}. Call toWellFormed() on it.`)
+    return textSpan(value)
   },
   decode(source, start, end) {
     const value = readText(source, start, end)
@@ -61,13 +61,16 @@ export const utf8Values: ValueCodec = {
   },
 }
 
+const NO_BYTES: Span = { bytes: new Uint8Array(), length: 0 }
+
 export const binaryValues: ValueCodec = {
   encode(value) {
     if (!types.isUint8Array(value)) {
       throw invalidValue(`A 'binary' value must be a Uint8Array, not ${describe(value)}.`)
     }
     if (value.length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
-    return copyIn(value)
+    // A view of a transferred ArrayBuffer is empty, and throws when it is copied.
+    return value.length === 0 ? NO_BYTES : { bytes: value, length: value.length }
   },
   decode: copyOut,
 }

@@ -1,7 +1,6 @@
 import assert from 'node:assert'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { valueCodecs } from '../../src/codec/index.js'
 import { MAX_PARTS } from '../../src/codec/plain-data.js'
 import { MAX_NESTING } from '../../src/limits.js'
 import {
@@ -13,6 +12,7 @@ import {
   roundTrip,
   strings,
   trees,
+  valueCodecs,
 } from './support.js'
 
 const { json } = valueCodecs

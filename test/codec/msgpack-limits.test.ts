@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest'
-import { valueCodecs } from '../../src/codec/index.js'
 import { MAX_PARTS } from '../../src/codec/plain-data.js'
 import { MAX_NESTING, MAX_VALUE_BYTES } from '../../src/limits.js'
-import { bytesOf, decode, expectFailure, nest } from './support.js'
+import { bytesOf, decode, expectFailure, nest, valueCodecs } from './support.js'
 
 const { msgpack } = valueCodecs
 const INVALID = 'MVCC_INVALID_VALUE'

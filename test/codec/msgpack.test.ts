@@ -4,7 +4,6 @@ import fc from 'fast-check'
 import { Packr } from 'msgpackr'
 import { describe, expect, test } from 'vitest'
 import { toBuffer } from '../../src/bytes.js'
-import { valueCodecs } from '../../src/codec/index.js'
 import {
   bigints,
   buffers,
@@ -18,6 +17,7 @@ import {
   roundTrip,
   strings,
   trees,
+  valueCodecs,
 } from './support.js'
 
 const { msgpack } = valueCodecs

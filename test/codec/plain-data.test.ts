@@ -1,9 +1,8 @@
 import assert from 'node:assert'
 import { runInNewContext } from 'node:vm'
 import { describe, expect, test } from 'vitest'
-import { valueCodecs } from '../../src/codec/index.js'
 import { MAX_NESTING, MiB } from '../../src/limits.js'
-import { expectFailure, nest, roundTrip } from './support.js'
+import { expectFailure, nest, roundTrip, valueCodecs } from './support.js'
 
 const INVALID = 'MVCC_INVALID_VALUE'
 const extra = (object) => Object.assign(object, { extra: 1 })

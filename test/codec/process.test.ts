@@ -5,7 +5,9 @@ import { expect, test } from 'vitest'
 const PRELUDE = `
   import assert from 'node:assert'
   import { valueCodecs } from ${JSON.stringify(new URL('../../dist/src/codec/index.js', import.meta.url))}
-  const { encode, decode } = valueCodecs.msgpack
+  import { spanToBytes } from ${JSON.stringify(new URL('../../dist/src/bytes.js', import.meta.url))}
+  const { decode } = valueCodecs.msgpack
+  const encode = (value) => spanToBytes(valueCodecs.msgpack.encode(value))
   const read = (bytes) => decode(Buffer.from(bytes, 'latin1'), 0, bytes.length)
 `
 

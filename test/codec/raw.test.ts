@@ -1,8 +1,16 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { keyCodecs, valueCodecs } from '../../src/codec/index.js'
+import { keyCodecs } from '../../src/codec/index.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../src/limits.js'
-import { buffers, decode, expectFailure, INVALID_UTF8, propertyChecker, strings } from './support.js'
+import {
+  buffers,
+  decode,
+  expectFailure,
+  INVALID_UTF8,
+  propertyChecker,
+  strings,
+  valueCodecs,
+} from './support.js'
 
 const check = propertyChecker('raw encodings')
 

@@ -1,8 +1,7 @@
 import assert from 'node:assert'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { valueCodecs } from '../../src/codec/index.js'
-import { decode, expectFailure, propertyChecker, roundTrip, strings } from './support.js'
+import { decode, expectFailure, propertyChecker, roundTrip, strings, valueCodecs } from './support.js'
 
 const { msgpack } = valueCodecs
 const check = propertyChecker('shape cache')

@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { expect } from 'vitest'
-import { toBuffer } from '../../src/bytes.js'
+import { spanToBytes, toBuffer } from '../../src/bytes.js'
+import { valueCodecs as spanCodecs } from '../../src/codec/index.js'
 import { MvccError } from '../../src/errors.js'
 import { testSeed } from '../support/seed.js'
 
@@ -9,6 +10,14 @@ export function propertyChecker(name) {
   const seed = testSeed(name)
   return (property, numRuns = 300) => fc.assert(property, { seed, numRuns })
 }
+
+/** The value codecs, with each result copied into a string, which is easy to keep and compare. */
+export const valueCodecs = Object.fromEntries(
+  Object.entries(spanCodecs).map(([name, { encode, decode }]) => [
+    name,
+    { encode: (value) => spanToBytes(encode(value)), decode },
+  ]),
+)
 
 export const hexOf = (bytes) => toBuffer(bytes).toString('hex')
 export const bytesOf = (hex) => Buffer.from(hex.replaceAll(' ', ''), 'hex').toString('latin1')

@@ -4,7 +4,7 @@
  * msgpackr's packer is not used for the walk: it silently changes what it cannot hold, so every value would
  * be walked twice, and it obeys extensions that anything else in the process may have registered.
  */
-import type { Bytes } from '../../bytes.js'
+import type { Span } from '../../bytes.js'
 import { MAX_NESTING } from '../../limits.js'
 import { describe, invalidValue } from '../failures.js'
 import {
@@ -25,7 +25,7 @@ import { Writer } from './writer.js'
 /** Taken while in use, and put back only if it is still small, so one large value pins nothing. */
 let idleWriter: Writer | undefined
 
-export function encodeMsgpack(value: unknown): Bytes {
+export function encodeMsgpack(value: unknown): Span {
   if (value === undefined) {
     throw invalidValue(
       'The value is undefined, which means that a key is absent. Store null, or delete the key.',
@@ -33,13 +33,14 @@ export function encodeMsgpack(value: unknown): Bytes {
   }
   const writer = idleWriter ?? new Writer()
   idleWriter = undefined
+  writer.clear()
   try {
     new Encoder(writer).value(value, 0)
   } catch (error) {
     throw error instanceof Refusal ? error.toError('msgpack') : error
   }
   if (!writer.hasGrown) idleWriter = writer
-  return writer.take()
+  return writer
 }
 
 class Encoder {

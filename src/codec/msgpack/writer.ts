@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer'
-import { type Bytes, readBytes } from '../../bytes.js'
+import type { Span } from '../../bytes.js'
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { VALUE_TOO_LARGE } from '../failures.js'
 import { Refusal } from '../refusal.js'
@@ -10,25 +10,22 @@ const INITIAL_BYTES = 64 * 1024
 const FIX_STRING_BYTES = 31
 
 /** Writes msgpack's scalars and headers into a buffer that grows up to the size limit of a value. */
-export class Writer {
-  #buffer = Buffer.allocUnsafeSlow(INITIAL_BYTES)
-  #view = new DataView(this.#buffer.buffer)
-  #length = 0
+export class Writer implements Span {
+  bytes = Buffer.allocUnsafeSlow(INITIAL_BYTES)
+  #view = new DataView(this.bytes.buffer)
+  length = 0
 
   get hasGrown(): boolean {
-    return this.#buffer.length > INITIAL_BYTES
+    return this.bytes.length > INITIAL_BYTES
   }
 
-  /** Gives what was written, and starts again. */
-  take(): Bytes {
-    const bytes = readBytes(this.#buffer, 0, this.#length)
-    this.#length = 0
-    return bytes
+  clear(): void {
+    this.length = 0
   }
 
   byte(byte: number): void {
     const at = this.#claim(1)
-    this.#buffer[at] = byte
+    this.bytes[at] = byte
   }
 
   undefined(): void {
@@ -47,7 +44,7 @@ export class Writer {
       else this.#tagged32(Tag.Int32, value)
     } else {
       const at = this.#claim(9)
-      this.#buffer[at] = Tag.Float64
+      this.bytes[at] = Tag.Float64
       this.#view.setFloat64(at + 1, value)
     }
   }
@@ -66,8 +63,8 @@ export class Writer {
     this.#shortest(Tag.Extension8, length)
     this.byte(Extension.Bigint)
     const at = this.#claim(length)
-    this.#buffer.write(digits.padStart(2 * length, '0'), at, 'hex')
-    if (value < 0n) for (let i = at; i < at + length; i++) this.#buffer[i] ^= 0xff
+    this.bytes.write(digits.padStart(2 * length, '0'), at, 'hex')
+    if (value < 0n) for (let i = at; i < at + length; i++) this.bytes[i] ^= 0xff
   }
 
   string(text: string): void {
@@ -78,14 +75,14 @@ export class Writer {
     if (length <= FIX_STRING_BYTES) this.byte(Tag.FixString | length)
     else this.#shortest(Tag.String8, length)
     const at = this.#claim(length)
-    this.#buffer.write(text, at, length)
+    this.bytes.write(text, at, length)
   }
 
   /** Most strings and nearly all keys: copying them here saves two calls into C++. */
   #shortAscii(text: string): boolean {
     const length = text.length
     const at = this.#claim(1 + length)
-    const buffer = this.#buffer
+    const buffer = this.bytes
     let bits = 0
     buffer[at] = Tag.FixString | length
     for (let i = 0; i < length; i++) {
@@ -94,7 +91,7 @@ export class Writer {
       buffer[at + 1 + i] = code
     }
     if (bits < 0x80) return true
-    this.#length = at
+    this.length = at
     return false
   }
 
@@ -102,7 +99,7 @@ export class Writer {
     this.#shortest(Tag.Binary8, bytes.length)
     const at = this.#claim(bytes.length)
     // A view of a transferred ArrayBuffer is empty, and throws when it is copied.
-    if (bytes.length > 0) this.#buffer.set(bytes, at)
+    if (bytes.length > 0) this.bytes.set(bytes, at)
   }
 
   /** The shortest of msgpack's three timestamp forms that holds the time. */
@@ -139,11 +136,11 @@ export class Writer {
   beginExtension(type: Extension): number {
     this.#tagged32(Tag.Extension32, 0)
     this.byte(type)
-    return this.#length
+    return this.length
   }
 
   endExtension(payloadStart: number): void {
-    this.#view.setUint32(payloadStart - 5, this.#length - payloadStart)
+    this.#view.setUint32(payloadStart - 5, this.length - payloadStart)
   }
 
   /** The 8, 16 and 32-bit forms of a type have consecutive tags. */
@@ -155,13 +152,13 @@ export class Writer {
 
   #tagged8(tag: number, value: number): void {
     const at = this.#claim(2)
-    this.#buffer[at] = tag
-    this.#buffer[at + 1] = value
+    this.bytes[at] = tag
+    this.bytes[at + 1] = value
   }
 
   #tagged16(tag: number, value: number): void {
     const at = this.#claim(3)
-    this.#buffer[at] = tag
+    this.bytes[at] = tag
     this.#view.setUint16(at + 1, value)
   }
 
@@ -177,17 +174,17 @@ export class Writer {
 
   /** Gives the offset of `count` new bytes. It may replace the buffer, so call it before reading that field. */
   #claim(count: number): number {
-    const at = this.#length
-    if (at + count > this.#buffer.length) this.#grow(at + count)
-    this.#length = at + count
+    const at = this.length
+    if (at + count > this.bytes.length) this.#grow(at + count)
+    this.length = at + count
     return at
   }
 
   #grow(neededBytes: number): void {
     if (neededBytes > MAX_VALUE_BYTES) throw Refusal.overLimit(VALUE_TOO_LARGE)
     const larger = Buffer.allocUnsafeSlow(Math.min(2 * neededBytes, MAX_VALUE_BYTES))
-    this.#buffer.copy(larger, 0, 0, this.#length)
-    this.#buffer = larger
+    this.bytes.copy(larger, 0, 0, this.length)
+    this.bytes = larger
     this.#view = new DataView(larger.buffer)
   }
 }

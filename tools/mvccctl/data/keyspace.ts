@@ -1,5 +1,5 @@
 import { TABLE_MARK, tablePrefix } from '../../../src/api/keyspace-codec.js'
-import { type Bytes, toBuffer, toBytes } from '../../../src/bytes.js'
+import { type Bytes, spanToBytes, toBuffer, toBytes } from '../../../src/bytes.js'
 import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
 import { decodeText } from '../../../src/codec/text.js'
@@ -58,7 +58,7 @@ export class Keyspace {
     const { valueEncoding } = this
     if (value instanceof RawBytes || (valueEncoding !== 'msgpack' && valueEncoding !== 'json')) return value
     return orRaw(bytes, () =>
-      valueCodecs[valueEncoding].encode(value) === bytes ? value : new RawBytes(bytes),
+      spanToBytes(valueCodecs[valueEncoding].encode(value)) === bytes ? value : new RawBytes(bytes),
     )
   }
 

@@ -1,5 +1,5 @@
 import { tablePrefix } from '../../../src/api/keyspace-codec.js'
-import type { Bytes } from '../../../src/bytes.js'
+import { type Bytes, type Span, spanToBytes } from '../../../src/bytes.js'
 import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
 import { quote } from '../../../src/codec/failures.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
@@ -98,11 +98,12 @@ export function withinLimits(pair: Pair): Pair {
 function bytesOf<Encoding extends string>(
   parsed: unknown,
   encoding: Encoding,
-  codecs: Record<NoInfer<Encoding> | 'utf8', { encode(value: unknown): Bytes }>,
+  codecs: Record<NoInfer<Encoding> | 'utf8', { encode(value: unknown): Bytes | Span }>,
 ): Bytes {
   const value = untag(parsed)
   if (value instanceof RawBytes) return value.bytes
-  return codecs[encoding === 'binary' && typeof value === 'string' ? 'utf8' : encoding].encode(value)
+  const encoded = codecs[encoding === 'binary' && typeof value === 'string' ? 'utf8' : encoding].encode(value)
+  return typeof encoded === 'string' ? encoded : spanToBytes(encoded)
 }
 
 function choice<Choice>(
