@@ -10,7 +10,8 @@ const run = SCENARIOS.find(({ name }) => name === scenario)?.runs.find(({ name }
 assert(run, `No run ${runName} in ${scenario}`)
 
 const workload = step === 'build' ? buildReadStore : run.steps[step]
-const figures = await workload({ ...settings, directory, open: await ENGINES[run.engine].load() })
+const { engine } = run
+const figures = await workload({ ...settings, directory, engine, open: await ENGINES[engine].load() })
 
 process.send?.(figures, () => {
   if (run.crashes && step === 0) process.kill(process.pid, 'SIGKILL')

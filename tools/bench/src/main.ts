@@ -9,7 +9,7 @@ import { Runner } from './runner.js'
 import type { Scenario } from './scenarios/scenario.js'
 import { SCENARIOS } from './scenarios/scenarios.js'
 
-const DEFAULT_ROUNDS = { peers: 3, own: 3, large: 1, soak: 1 }
+const DEFAULT_ROUNDS = 3
 
 const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error))
 
@@ -35,7 +35,11 @@ async function measure(options: Options): Promise<void> {
     if (runs.length === 0 || interrupted.signal.aborted) return
     try {
       const environment = describeEnvironment(parentDirectory)
-      const samples = await runner.measure(scenario, runs, options.rounds ?? DEFAULT_ROUNDS[scenario.group])
+      const samples = await runner.measure(
+        scenario,
+        runs,
+        options.rounds ?? scenario.rounds ?? DEFAULT_ROUNDS,
+      )
       results[scenario.name] = { ...environment, samples }
       if (options.save) redraw(saveResult(PATHS.results, scenario.name, results[scenario.name]))
     } catch (error) {

@@ -10,9 +10,9 @@ NAME is a scenario, a group (${GROUPS.join(', ')}) or all. The default is peers.
 
   --list            show the scenarios and engines
   --engines A,B     run only these engines
-  --rounds N        rounds to take the median of (3; large and soak 1)
+  --rounds N        rounds to take the median of (3, or 1 for the long scenarios)
   --seconds S       length of each timed phase (1.5; large 4 to 5; soak 600)
-  --checkpoints N   checkpoints that a write run of mvccdb lasts for (3; none with --scale)
+  --checkpoints N   checkpoints that a write run of mvccdb lasts for (1 or 3; none with --scale)
   --scale F         multiply the amount of data, and shorten the runs: 0.01 is a smoke run
   --dir PATH        where to put the stores, which decides the disk (tools/bench/scratch)
   --profile         write a CPU profile of each run to tools/bench/profiles
@@ -66,7 +66,7 @@ export function parseOptions(args: string[]): Options {
     settings: {
       scale,
       seconds: positive('seconds', values.seconds),
-      checkpoints: whole('checkpoints', values.checkpoints, 0) ?? (scale < 1 ? 0 : 3),
+      checkpoints: whole('checkpoints', values.checkpoints, 0) ?? (scale < 1 ? 0 : undefined),
     },
     directory: values.dir,
     profile: values.profile ?? false,

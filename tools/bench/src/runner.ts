@@ -1,6 +1,6 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
+import { closeSync, cpSync, fsyncSync, mkdirSync, mkdtempSync, openSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { type EngineName, isPeer } from './engines/engines.js'
+import { ENGINES, type Engine, isPeer } from './engines/engines.js'
 import { formatFigures } from './report/format.js'
 import type { Samples } from './report/results.js'
 import type { Run, Scenario } from './scenarios/scenario.js'
@@ -18,7 +18,7 @@ export interface RunnerOptions {
 export class Runner {
   readonly #options: RunnerOptions
   readonly #scratch: string
-  readonly #readStores = new Map<EngineName, string>()
+  readonly #readStores = new Map<string, string>()
 
   constructor(options: RunnerOptions) {
     this.#options = options
@@ -51,7 +51,9 @@ export class Runner {
 
   async #runOnce(scenario: Scenario, run: Run): Promise<Figures> {
     const { settings, signal, profileDirectory } = this.#options
-    const directory = scenario.readsOnly ? await this.#readStore(scenario, run) : this.#freshDirectory()
+    const directory =
+      scenario.store === 'loaded' ? await this.#readStore(scenario, run) : this.#freshDirectory()
+    if (scenario.store === 'copy') copyAndSync(await this.#readStore(scenario, run), directory)
     const figures: Figures = {}
     try {
       for (const step of run.steps.keys()) {
@@ -60,13 +62,14 @@ export class Runner {
         Object.assign(figures, await spawnStep(assignment, { signal, profileDirectory, crashes }))
       }
     } finally {
-      if (!scenario.readsOnly) rmSync(directory, { recursive: true, force: true })
+      if (scenario.store !== 'loaded') rmSync(directory, { recursive: true, force: true })
     }
     return figures
   }
 
   async #readStore(scenario: Scenario, run: Run): Promise<string> {
-    let directory = this.#readStores.get(run.engine)
+    const { opens = run.engine }: Engine = ENGINES[run.engine]
+    let directory = this.#readStores.get(opens)
     if (directory === undefined) {
       const { settings, signal } = this.#options
       directory = this.#freshDirectory()
@@ -74,13 +77,24 @@ export class Runner {
         { scenario: scenario.name, run: run.name, step: 'build', directory, settings },
         { signal },
       )
-      this.#readStores.set(run.engine, directory)
+      this.#readStores.set(opens, directory)
     }
     return directory
   }
 
   #freshDirectory(): string {
     return mkdtempSync(join(this.#scratch, 'store-'))
+  }
+}
+
+/** Synced, or the run's own syncs would wait for the copy to reach the disk. */
+function copyAndSync(from: string, to: string): void {
+  cpSync(from, to, { recursive: true })
+  for (const entry of readdirSync(to, { recursive: true, withFileTypes: true })) {
+    if (!entry.isFile()) continue
+    const file = openSync(join(entry.parentPath, entry.name), 'r+')
+    fsyncSync(file)
+    closeSync(file)
   }
 }
 

@@ -16,6 +16,8 @@ export interface Store extends Writer {
   putMany(keys: readonly string[], rows: readonly Row[], appending: boolean): unknown
   /** One atomic, isolated read-modify-write. */
   transact(body: (writer: Writer) => void): unknown
+  /** The same for a body that awaits, and so lets other clients run. The body may be run again. */
+  transactAwaiting(body: (writer: Writer) => Promise<void> | void): unknown
   /** Leaves the files in their best shape for reading. */
   compact?(): unknown
   /** Checkpoints completed since open; only mvccdb counts them. */

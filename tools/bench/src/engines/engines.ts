@@ -1,55 +1,52 @@
 import type { OpenStore } from './engine.js'
+import { grouped } from './group-commit.js'
+import { level } from './level.js'
+import { lmdb } from './lmdb.js'
+import { mvccdb } from './mvccdb.js'
+import { sqlite } from './sqlite.js'
 
-interface Engine {
+export interface Engine {
   readonly title: string
-  /** Imports on demand, so that a process holds one engine only. */
+  /** Imports the library and does nothing else: a process holds one library only, and start-up times this. */
   load(): Promise<OpenStore>
+  /** Another engine, whose loaded store this one can open in place of building its own. */
+  readonly opens?: string
 }
 
+const SMALL_CACHE_BYTES = 16 * 2 ** 20
+
 export const ENGINES = {
-  mvccdb: {
+  mvccdb: { title: 'mvccdb', load: () => mvccdb() },
+  'mvccdb-serializable': { title: 'mvccdb, serializable', load: () => mvccdb({ isolation: 'serializable' }) },
+  'mvccdb-blocking': { title: 'mvccdb, blocking', load: () => mvccdb({ blocking: true }) },
+  'mvccdb-small-cache': {
     title: 'mvccdb',
-    load: async () => (await import('./mvccdb.js')).mvccdb('root'),
+    load: () => mvccdb({ cacheBytes: SMALL_CACHE_BYTES }),
+    opens: 'mvccdb',
   },
-  'mvccdb-serializable': {
-    title: 'mvccdb, serializable',
-    load: async () => (await import('./mvccdb.js')).mvccdb('serializable'),
-  },
-  'mvccdb-table': {
-    title: 'mvccdb, in a table',
-    load: async () => (await import('./mvccdb.js')).mvccdb('table'),
-  },
-  lmdb: {
-    title: 'lmdb',
-    load: async () => (await import('./lmdb.js')).lmdb({}),
-  },
-  'lmdb-shared': {
-    title: 'lmdb, shared structures',
-    load: async () => (await import('./lmdb.js')).lmdb({ shared: true }),
-  },
+  'mvccdb-table': { title: 'mvccdb, in a table', load: () => mvccdb({}, 'rows') },
+  lmdb: { title: 'lmdb', load: () => lmdb({}) },
+  'lmdb-shared': { title: 'lmdb, shared structures', load: () => lmdb({ shared: true }) },
   'lmdb-overlapping': {
     title: 'lmdb, overlapping sync',
-    load: async () => (await import('./lmdb.js')).lmdb({ shared: true, commit: 'overlapping' }),
+    load: () => lmdb({ shared: true, commit: 'overlapping' }),
+    opens: 'lmdb-shared',
   },
-  'lmdb-blocking': {
-    title: 'lmdb, blocking',
-    load: async () => (await import('./lmdb.js')).lmdb({ shared: true, commit: 'blocking' }),
+  'lmdb-blocking': { title: 'lmdb, blocking', load: () => lmdb({ shared: true, commit: 'blocking' }) },
+  sqlite: { title: 'SQLite', load: () => sqlite() },
+  // A long log saves large commits from copying the same pages back again and again.
+  'sqlite-bulk': { title: 'SQLite, long WAL', load: () => sqlite(50_000) },
+  'sqlite-grouped': {
+    title: 'SQLite, grouped',
+    load: async () => grouped(await sqlite(10_000), 'blocks'),
+    opens: 'sqlite',
   },
-  sqlite: {
-    title: 'SQLite',
-    load: async () => (await import('./sqlite.js')).openSqlite,
-  },
-  'sqlite-bulk': {
-    title: 'SQLite, long WAL',
-    load: async () => (await import('./sqlite.js')).openBulkSqlite,
-  },
-  level: {
-    title: 'classic-level',
-    load: async () => (await import('./level.js')).openLevel,
-  },
+  level: { title: 'classic-level', load: () => level() },
+  'level-small-cache': { title: 'classic-level', load: () => level(SMALL_CACHE_BYTES), opens: 'level' },
   'level-grouped': {
     title: 'classic-level, grouped',
-    load: async () => (await import('./level.js')).openGroupedLevel,
+    load: async () => grouped(await level(), 'overlaps'),
+    opens: 'level',
   },
 } satisfies Record<string, Engine>
 

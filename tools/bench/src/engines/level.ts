@@ -1,18 +1,19 @@
-import { ClassicLevel } from 'classic-level'
+import type { ClassicLevel } from 'classic-level'
 import type { Row } from '../data.js'
-import type { Store } from './engine.js'
-import { GroupCommit } from './group-commit.js'
+import type { OpenStore, Store } from './engine.js'
+import { takingTurns } from './turns.js'
 
 const SYNC = { sync: true }
 const MIB = 2 ** 20
 
+export async function level(cacheSize = 256 * MIB): Promise<OpenStore> {
+  const { ClassicLevel } = await import('classic-level')
+  const options = { cacheSize, writeBufferSize: 64 * MIB, maxFileSize: 32 * MIB }
+  return (directory) => asStore(new ClassicLevel(directory, options))
+}
+
 /** JSON beats msgpackr here: the binding makes a string faster than a Buffer. Chained batches beat arrays. */
-export async function openLevel(directory: string): Promise<Store> {
-  const db = new ClassicLevel<string, string>(directory, {
-    cacheSize: 256 * MIB,
-    writeBufferSize: 64 * MIB,
-    maxFileSize: 32 * MIB,
-  })
+async function asStore(db: ClassicLevel<string, string>): Promise<Store> {
   await db.open()
 
   function get(key: string): Row | undefined {
@@ -26,7 +27,7 @@ export async function openLevel(directory: string): Promise<Store> {
     return batch.write(SYNC)
   }
 
-  let lastTransaction = Promise.resolve()
+  const transact = takingTurns({ get, putMany })
   return {
     get,
     put: (key, row) => db.put(key, JSON.stringify(row), SYNC),
@@ -35,29 +36,9 @@ export async function openLevel(directory: string): Promise<Store> {
       for (const [key, value] of entries) visit(key, JSON.parse(value))
     },
     putMany,
-    // LevelDB has no transactions, so read-modify-writes take turns.
-    transact(body) {
-      lastTransaction = lastTransaction.then(() => {
-        const batch = db.batch()
-        body({ get, put: (key, row) => batch.put(key, JSON.stringify(row)) })
-        return batch.write(SYNC)
-      })
-      return lastTransaction
-    },
+    transact,
+    transactAwaiting: transact,
     compact: () => db.compactRange('', '~'),
     close: () => db.close(),
-  }
-}
-
-export async function openGroupedLevel(directory: string): Promise<Store> {
-  const store = await openLevel(directory)
-  const group = new GroupCommit(store)
-  return {
-    ...store,
-    put: (key, row) => group.put(key, row),
-    transact(body) {
-      body(group)
-      return group.synced()
-    },
   }
 }

@@ -1,4 +1,3 @@
-import { open } from 'lmdb'
 import type { Row } from '../data.js'
 import type { OpenStore, Store, Writer } from './engine.js'
 
@@ -11,7 +10,8 @@ interface Settings {
 
 const APPEND = { append: true }
 
-export function lmdb({ shared, commit }: Settings): OpenStore {
+export async function lmdb({ shared, commit }: Settings): Promise<OpenStore> {
+  const { open } = await import('lmdb')
   return (directory): Store => {
     const db = open<Row, string>(directory, {
       noSubdir: false,
@@ -33,6 +33,8 @@ export function lmdb({ shared, commit }: Settings): OpenStore {
           for (let i = 0; i < keys.length; i++) db.put(keys[i], rows[i])
         }),
       transact: (body) => db.transaction(() => body(writer)),
+      // lmdb awaits each callback before it runs the next, and commits them together.
+      transactAwaiting: (body) => db.transaction(() => body(writer)),
       close: () => db.close(),
     }
     if (commit === 'blocking') {
@@ -57,6 +59,7 @@ export function lmdb({ shared, commit }: Settings): OpenStore {
         put: (key, row) => (db.put(key, row) as Promise<boolean> & { flushed: Promise<boolean> }).flushed,
         putMany: (keys, rows, appending) => synced(batched.putMany(keys, rows, appending)),
         transact: (body) => synced(batched.transact(body)),
+        transactAwaiting: (body) => synced(batched.transactAwaiting(body)),
       }
     }
     return batched

@@ -2,18 +2,21 @@ import type { Row } from '../data.js'
 import { importStore, type RowDatabase } from '../store.js'
 import type { OpenStore, Store, Writer } from './engine.js'
 
-export async function mvccdb(variant: 'root' | 'serializable' | 'table'): Promise<OpenStore> {
+interface Options {
+  readonly isolation?: 'serializable'
+  readonly blocking?: boolean
+  readonly cacheBytes?: number
+}
+
+export async function mvccdb(options: Options = {}, tableName?: string): Promise<OpenStore> {
   const { open } = await importStore()
-  return async (directory) => {
-    const db = await open<string, Row>(directory, variant === 'serializable' ? { isolation: variant } : {})
-    return asStore(db, variant === 'table' ? 'rows' : undefined)
-  }
+  return async (directory) => asStore(await open<string, Row>(directory, options), tableName)
 }
 
 export function asStore(db: RowDatabase, tableName?: string): Store {
   const table = tableName === undefined ? undefined : db.table<string, Row>(tableName)
   const keyspace = table ?? db
-  const transact = (body: (writer: Writer) => void) =>
+  const transact = (body: (writer: Writer) => unknown) =>
     table ? db.transaction((tx) => body(tx.table(table))) : db.transaction(body)
   return {
     get: (key) => keyspace.get(key),
@@ -26,6 +29,7 @@ export function asStore(db: RowDatabase, tableName?: string): Store {
         for (let i = 0; i < keys.length; i++) writer.put(keys[i], rows[i])
       }),
     transact,
+    transactAwaiting: transact,
     checkpoints: () => db.stats().checkpoints,
     close: () => db.close(),
   }

@@ -1,11 +1,15 @@
-import { join } from 'node:path'
-import Sqlite from 'better-sqlite3'
+import type { Database } from 'better-sqlite3'
 import type { Row } from '../data.js'
-import type { Store, Writer } from './engine.js'
+import type { OpenStore, Store, Writer } from './engine.js'
+import { takingTurns } from './turns.js'
+
+export async function sqlite(walPages = 1000): Promise<OpenStore> {
+  const { default: Sqlite } = await import('better-sqlite3')
+  return (directory) => asStore(new Sqlite(`${directory}/rows.sqlite`), walPages)
+}
 
 /** Values are JSON, which beats msgpackr here: the binding makes a string faster than a Buffer. */
-export function openSqlite(directory: string, walPages = 1000): Store {
-  const db = new Sqlite(join(directory, 'rows.sqlite'))
+function asStore(db: Database, walPages: number): Store {
   // One process owns the file, as with the other engines; this saves SQLite a lock for each statement.
   db.pragma('locking_mode = EXCLUSIVE')
   db.pragma('journal_mode = WAL')
@@ -33,18 +37,17 @@ export function openSqlite(directory: string, walPages = 1000): Store {
     },
     put: (key, row) => upsert.run(key, JSON.stringify(row)),
   }
+  const putMany = db.transaction((keys: readonly string[], rows: readonly Row[]) => {
+    for (let i = 0; i < keys.length; i++) writer.put(keys[i], rows[i])
+  })
   return {
     ...writer,
     scan(from, limit, visit) {
       for (const [key, value] of selectRange.all(from, limit)) visit(key, JSON.parse(value))
     },
-    putMany: db.transaction((keys: readonly string[], rows: readonly Row[]) => {
-      for (let i = 0; i < keys.length; i++) writer.put(keys[i], rows[i])
-    }),
+    putMany,
     transact: db.transaction((body: (writer: Writer) => void) => body(writer)),
+    transactAwaiting: takingTurns({ get: writer.get, putMany }),
     close: () => db.close(),
   }
 }
-
-/** A long log saves large commits from copying the same pages back again and again. */
-export const openBulkSqlite = (directory: string): Store => openSqlite(directory, 50_000)

@@ -14,11 +14,11 @@ const STYLE = `
 svg { font: 13px system-ui, -apple-system, "Segoe UI", Helvetica, Arial, sans-serif }
 .card { fill: #fff; stroke: #d1d9e0 } text { fill: #1f2328 } .muted { fill: #59636e; font-size: 12px }
 .title { font-size: 17px; font-weight: 600 } .strong { font-weight: 600 }
-.grid { stroke: #e6eaef } .parity { stroke: #59636e } .target { fill: #1f2328; stroke: #fff }
+.grid { stroke: #e6eaef } .parity { stroke: #59636e }
 .ahead { fill: #2a7fd4 } .behind { fill: #e0822c }
 @media (prefers-color-scheme: dark) {
   .card { fill: #0d1117; stroke: #3d444d } text { fill: #f0f6fc } .muted { fill: #9198a1 }
-  .grid { stroke: #21262d } .parity { stroke: #9198a1 } .target { fill: #f0f6fc; stroke: #0d1117 }
+  .grid { stroke: #21262d } .parity { stroke: #9198a1 }
   .ahead { fill: #4493f8 } .behind { fill: #e8944a }
 }`
 
@@ -28,7 +28,6 @@ interface Bar {
   readonly rival: string
   readonly figures: string
   readonly speedup: number
-  readonly target?: number
 }
 
 function barOf({ line, ours, rival, ratio }: Verdict): Bar[] {
@@ -39,7 +38,6 @@ function barOf({ line, ours, rival, ratio }: Verdict): Bar[] {
       rival: rival.title,
       figures: `${formatFigure(ours, line.unit)} : ${formatFigure(rival.value, line.unit)}`,
       speedup: line.unit === '/s' ? ratio : 1 / ratio,
-      target: line.atMost === undefined ? line.atLeast : 1 / line.atMost,
     },
   ]
 }
@@ -50,8 +48,6 @@ function text(x: number, y: number, content: string, style = '', anchor = 'start
   return `<text x="${x}" y="${y}" class="${style}" text-anchor="${anchor}">${escaped(content)}</text>`
 }
 
-const diamond = (x: number, y: number): string => `<path class="target" d="M${x} ${y - 6}l6 6-6 6-6-6z"/>`
-
 const box = (x: number, y: number, width: number, style: string): string =>
   `<rect class="${style}" x="${x}" y="${y - 7}" width="${width}" height="14" rx="2"/>`
 
@@ -61,15 +57,13 @@ function legend(y: number): string[] {
     text(MARGIN + 20, y + 4, 'mvccdb is faster', 'muted'),
     box(MARGIN + 140, y, 14, 'behind'),
     text(MARGIN + 160, y + 4, 'the peer is faster', 'muted'),
-    diamond(MARGIN + 290, y),
-    text(MARGIN + 302, y + 4, 'target', 'muted'),
   ]
 }
 
 /** Bars from parity on a scale of doublings, so that twice as fast and half as fast look equally far. */
 export function drawChart(verdicts: readonly Verdict[]): string {
   const bars = verdicts.flatMap(barOf)
-  const doublings = bars.flatMap(({ speedup, target = 1 }) => [Math.log2(speedup), Math.log2(target)])
+  const doublings = bars.map(({ speedup }) => Math.log2(speedup))
   const lowest = Math.floor(Math.min(-1, ...doublings))
   const highest = Math.ceil(Math.max(1, ...doublings))
   const xOf = (speedup: number): number =>
@@ -87,7 +81,6 @@ export function drawChart(verdicts: readonly Verdict[]): string {
     rows.push(
       text(MARGIN + 12, y + 4, `against ${bar.rival}`, 'muted'),
       box(left, y, Math.max(1, right - left), bar.speedup >= 1 ? 'ahead' : 'behind'),
-      ...(bar.target === undefined ? [] : [diamond(xOf(bar.target), y)]),
       text(PLOT_RIGHT + 66, y + 4, formatRatio(bar.speedup), 'strong', 'end'),
       text(WIDTH - MARGIN, y + 4, bar.figures, 'muted', 'end'),
     )

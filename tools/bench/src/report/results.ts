@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { SCENARIOS } from '../scenarios/scenarios.js'
 import type { Figures } from '../workloads/workload.js'
 
 /** For each run of a scenario, the figures of each round. */
@@ -21,12 +22,14 @@ export function readResults(path: string): Results {
   return existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : {}
 }
 
-/** Gives all that is now saved. */
+/** Forgets the scenarios that no longer exist, and gives all that is now saved. */
 export function saveResult(path: string, scenario: string, result: Result): Results {
   const rounded = (_: string, value: unknown) =>
     typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(5)) : value
+  const results = { ...readResults(path), [scenario]: result }
+  const current = Object.fromEntries(SCENARIOS.map(({ name }) => [name, results[name]]))
   const temporary = `${path}.${process.pid}`
-  writeFileSync(temporary, `${JSON.stringify({ ...readResults(path), [scenario]: result }, rounded, 2)}\n`)
+  writeFileSync(temporary, `${JSON.stringify(current, rounded, 2)}\n`)
   renameSync(temporary, path)
   return readResults(path)
 }

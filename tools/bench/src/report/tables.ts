@@ -2,11 +2,11 @@ import { isPeer } from '../engines/engines.js'
 import type { Line, Scenario } from '../scenarios/scenario.js'
 import { formatFigure, formatRatio } from './format.js'
 import type { Results } from './results.js'
-import { medianOf, type Verdict, verdictsOf } from './verdict.js'
+import { summaryOf, type Verdict, verdictsOf } from './verdict.js'
 
 type Cells = readonly string[]
 
-const HEADINGS = ['Work', 'mvccdb', 'Compared with', 'Ratio', 'Target', 'Met']
+const HEADINGS = ['Work', 'mvccdb', 'Compared with', 'Ratio']
 const FAMILIES = { mvccdb: 'mvccdb', lmdb: 'lmdb', sqlite: 'SQLite', level: 'classic-level' }
 
 function targetOf({ atLeast, atMost, against, unit }: Line): string {
@@ -15,19 +15,19 @@ function targetOf({ atLeast, atMost, against, unit }: Line): string {
   return `${atLeast === undefined ? '≤' : '≥'} ${against ? `${bound}×` : formatFigure(bound, unit)}`
 }
 
-function cellsOf({ line, ours, rival, ratio, met }: Verdict, missed: string): Cells {
+function cellsOf({ line, ours, rival, ratio }: Verdict): Cells {
   return [
     line.label,
     formatFigure(ours, line.unit),
     rival ? `${rival.title}: ${formatFigure(rival.value, line.unit)}` : '',
     ratio === undefined ? '' : formatRatio(ratio),
-    targetOf(line),
-    met === undefined ? '' : met ? 'yes' : missed,
   ]
 }
 
-function verdictRows(scenarios: readonly Scenario[], results: Results, missed: string): Cells[] {
-  return scenarios.flatMap((scenario) => verdictsOf(scenario, results)).map((row) => cellsOf(row, missed))
+const metOf = ({ met }: Verdict): string => (met === undefined ? '' : met ? 'yes' : 'NO')
+
+function allVerdicts(scenarios: readonly Scenario[], results: Results): Verdict[] {
+  return scenarios.flatMap((scenario) => verdictsOf(scenario, results))
 }
 
 function markdown(headings: Cells, rows: readonly Cells[]): string {
@@ -35,15 +35,23 @@ function markdown(headings: Cells, rows: readonly Cells[]): string {
   return [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
 }
 
+/** The targets are for whoever works on the store, so they are shown here and not on the page. */
 export function terminalTable(scenarios: readonly Scenario[], results: Results): string {
-  const rows = [HEADINGS, ...verdictRows(scenarios, results, 'NO')]
-  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((cells) => cells[column].length)))
+  const rows = [
+    [...HEADINGS, 'Target', 'Met'],
+    ...allVerdicts(scenarios, results).map((verdict) => [
+      ...cellsOf(verdict),
+      targetOf(verdict.line),
+      metOf(verdict),
+    ]),
+  ]
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((cells) => cells[column].length)))
   const aligned = (cells: Cells) => cells.map((cell, column) => cell.padEnd(widths[column])).join('  ')
   return rows.map((cells) => aligned(cells).trimEnd()).join('\n')
 }
 
 export function verdictTable(scenarios: readonly Scenario[], results: Results): string {
-  return markdown(HEADINGS, verdictRows(scenarios, results, '**no**'))
+  return markdown(HEADINGS, allVerdicts(scenarios, results).map(cellsOf))
 }
 
 /** The first line for each figure that the peers have too. */
@@ -52,7 +60,7 @@ function sharedLines(scenario: Scenario, results: Results): Line[] {
   return scenario.lines.filter(
     (line) =>
       line === scenario.lines.find(({ figure }) => figure === line.figure) &&
-      scenario.runs.some((run) => isPeer(run.engine) && medianOf(samples, run.name, line.figure)),
+      scenario.runs.some((run) => isPeer(run.engine) && summaryOf(samples, run.name, line.figure)),
   )
 }
 
@@ -65,13 +73,13 @@ export function engineTable(scenarios: readonly Scenario[], results: Results): s
         scenario.runs
           .filter(({ name, engine }) => name === engine && name.startsWith(family))
           .flatMap(({ name, title }) => {
-            const value = medianOf(samples, name, figure)
+            const value = summaryOf(samples, name, figure)
             const setting = title.split(', ')[1]
             return value === undefined ? [] : `${formatFigure(value, unit)}${setting ? ` ${setting}` : ''}`
           })
           .join('<br>'),
       )
-      const checkpoints = ['rate', 'putRate'].includes(figure) && medianOf(samples, 'mvccdb', 'checkpoints')
+      const checkpoints = ['rate', 'putRate'].includes(figure) && summaryOf(samples, 'mvccdb', 'checkpoints')
       return [label, ...cells, typeof checkpoints === 'number' ? String(checkpoints) : '']
     }),
   )
@@ -86,7 +94,7 @@ export function lossTable(scenarios: readonly Scenario[], results: Results): str
     return verdictsOf({ ...scenario, lines }, results)
       .filter(({ line, ratio = 1 }) => (line.unit === '/s' ? ratio < 1 : ratio > 1))
       .map((verdict) => {
-        const [label, ...figures] = cellsOf(verdict, '').slice(0, 4)
+        const [label, ...figures] = cellsOf(verdict)
         return [scenario.group === 'large' ? `${label}, 10M keys` : label, ...figures]
       })
   })
@@ -98,7 +106,12 @@ export function environmentTable(scenarios: readonly Scenario[], results: Result
   for (const { name } of scenarios) {
     if (results[name] === undefined) continue
     const { date, hardware, versions, samples } = results[name]
-    const cells = [date, hardware, versions, String(samples.mvccdb.length)]
+    const cells = [
+      date,
+      hardware,
+      versions,
+      String(Math.max(...Object.values(samples).map((rounds) => rounds.length))),
+    ]
     const sitting = sittings.get(cells.join()) ?? { cells, names: [] }
     sitting.names.push(`\`${name}\``)
     sittings.set(cells.join(), sitting)

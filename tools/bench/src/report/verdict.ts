@@ -12,16 +12,18 @@ export interface Verdict {
   readonly met?: boolean
 }
 
-export function medianOf(samples: Samples, run: string, figure: string): number | undefined {
+/** One figure for all the rounds of a run: their median, or the highest. */
+export function summaryOf(samples: Samples, run: string, figure: string, worst = false): number | undefined {
   const values = (samples[run] ?? []).flatMap((figures) => figures[figure] ?? [])
-  return values.length > 0 ? median(values) : undefined
+  if (values.length === 0) return undefined
+  return worst ? Math.max(...values) : median(values)
 }
 
 export function verdictsOf(scenario: Scenario, results: Results): Verdict[] {
   const samples = results[scenario.name]?.samples ?? {}
   return scenario.lines.flatMap((line) => {
     const run = line.run ?? 'mvccdb'
-    const ours = medianOf(samples, run, line.figure)
+    const ours = summaryOf(samples, run, line.figure, line.worst)
     if (ours === undefined) return []
     if (line.against === undefined) return { line, ours, met: meets(line, ours) }
 
@@ -29,7 +31,7 @@ export function verdictsOf(scenario: Scenario, results: Results): Verdict[] {
     const [rival] = scenario.runs
       .filter(({ name }) => runs.includes(name))
       .flatMap((other) => {
-        const value = medianOf(samples, other.name, figure)
+        const value = summaryOf(samples, other.name, figure, line.worst)
         return value === undefined ? [] : { run: other.name, title: title ?? other.title, value }
       })
       .sort((a, b) => (line.unit === '/s' ? b.value - a.value : a.value - b.value))

@@ -17,14 +17,14 @@ function costLines(layer: string, run: string): Line[] {
   }))
 }
 
-function inTable(name: string, what: string, workload: Workload, readsOnly: boolean): Scenario {
+function inTable(name: string, what: string, workload: Workload, store?: 'loaded'): Scenario {
   const title = `${what} in a table`
   const against = { runs: ['mvccdb'], title: 'the root keyspace' }
   return {
     name: `table-${name}`,
     title,
     group: 'own',
-    readsOnly,
+    store,
     runs: onEngines(['mvccdb', 'mvccdb-table'], workload),
     lines: [{ label: title, unit: '/s', figure: 'rate', run: 'mvccdb-table', against, atLeast: 0.85 }],
   }
@@ -34,7 +34,7 @@ function delayLines(phase: string, during: string): Line[] {
   const label = `Event-loop delay during ${during}`
   return [
     { label: `${label}, 99th percentile`, unit: 'ms', figure: `${phase}P99Ms`, atMost: 10 },
-    { label: `${label}, worst`, unit: 'ms', figure: `${phase}WorstMs`, atMost: 50 },
+    { label: `${label}, worst`, unit: 'ms', figure: `${phase}WorstMs`, worst: true, atMost: 50 },
   ]
 }
 
@@ -92,6 +92,7 @@ export const OWN_SCENARIOS: readonly Scenario[] = [
     name: 'validation',
     title: 'Serializable validation, 10,000 keys against 1M',
     group: 'own',
+    rounds: 1,
     runs: [
       ...onEngines(['mvccdb'], validationCost(MILLION)),
       { name: 'mvccdb-small', title: '10,000 keys', engine: 'mvccdb', steps: [validationCost(10_000)] },
@@ -110,6 +111,7 @@ export const OWN_SCENARIOS: readonly Scenario[] = [
     name: 'transaction-memory',
     title: 'Memory over a million serializable transactions',
     group: 'own',
+    rounds: 1,
     runs: onEngines(['mvccdb'], transactionMemory),
     lines: [
       {
@@ -121,13 +123,14 @@ export const OWN_SCENARIOS: readonly Scenario[] = [
       },
     ],
   },
-  inTable('put', 'Puts by 64 clients', puts(64), false),
-  inTable('get', 'Random gets', gets, true),
-  inTable('scan', 'Entries scanned', scans, true),
+  inTable('put', 'Puts by 64 clients', puts(64, 1)),
+  inTable('get', 'Random gets', gets, 'loaded'),
+  inTable('scan', 'Entries scanned', scans, 'loaded'),
   {
     name: 'core',
     title: 'Nanoseconds for begin, read, write and commit in memory',
     group: 'own',
+    rounds: 1,
     runs: [
       ...onEngines(['mvccdb'], apiCosts),
       { name: 'mvccdb-core', title: 'the core', engine: 'mvccdb', steps: [coreCosts] },

@@ -1,5 +1,5 @@
-import type { EngineName } from '../engines/engines.js'
 import {
+  awaitingTransfers,
   increments,
   load,
   lonePuts,
@@ -7,75 +7,78 @@ import {
   puts,
   transfers,
 } from '../workloads/commits.js'
-import { gets, openToFirstRead, scans } from '../workloads/reads.js'
-import type { Order } from '../workloads/rows.js'
+import { putsAndScans } from '../workloads/mixed.js'
+import { gets, scans } from '../workloads/reads.js'
+import { importToFirstRead } from '../workloads/start-up.js'
 import { MILLION } from '../workloads/workload.js'
-import { type Line, onEngines, type Scenario } from './scenario.js'
+import { type Line, onEngines, type Run, type Scenario } from './scenario.js'
 
 const LMDB = ['lmdb', 'lmdb-shared', 'lmdb-overlapping'] as const
-const WRITERS = [...LMDB, 'sqlite', 'level', 'level-grouped'] as const
+const GROUPED = ['sqlite-grouped', 'level-grouped'] as const
+const WRITERS = [...LMDB, ...GROUPED] as const
+/** With many clients these are far behind their grouped selves, so only two scenarios show them. */
+const UNGROUPED = ['sqlite', 'level'] as const
 const READERS = ['lmdb', 'lmdb-shared', 'sqlite', 'level'] as const
+const LOADERS = ['lmdb-blocking', 'sqlite', 'sqlite-bulk', 'level'] as const
 
-function rate(label: string, runs: readonly string[], atLeast?: number): Line {
-  return { label, unit: '/s', figure: 'rate', against: { runs }, atLeast }
+/** Our rate against the best of these runs. */
+function against(runs: readonly string[], atLeast?: number): Partial<Line> {
+  return { against: { runs }, atLeast }
 }
 
-function concurrentPuts(clients: number): Scenario {
-  const title = `${clients} clients, one put a commit`
-  return {
-    name: `put-${clients}`,
-    title,
-    group: 'peers',
-    runs: onEngines(['mvccdb', ...WRITERS], puts(clients)),
-    lines: [rate(title, LMDB, 3), rate(title, ['level-grouped'], 1.2)],
-  }
-}
-
-function bulkLoad(order: Order, peers: readonly EngineName[]): Scenario {
-  const title = `Load 1M keys, ${order}`
-  return {
-    name: `load-${order}`,
-    title,
-    group: 'peers',
-    runs: onEngines(['mvccdb', ...peers], load(order)),
-    lines: [rate(title, peers, 1)],
-  }
+/** A line is a rate under the scenario's title, unless it says otherwise. */
+function scenario(
+  name: string,
+  title: string,
+  runs: readonly Run[],
+  lines: readonly Partial<Line>[],
+  store?: Scenario['store'],
+): Scenario {
+  const whole = lines.map((line): Line => ({ label: title, unit: '/s', figure: 'rate', ...line }))
+  return { name, title, group: 'peers', runs, lines: whole, store }
 }
 
 export const PEER_SCENARIOS: readonly Scenario[] = [
-  concurrentPuts(64),
-  concurrentPuts(256),
-  {
-    name: 'transfer',
-    title: '64 clients, transfers',
-    group: 'peers',
-    runs: onEngines(['mvccdb', 'mvccdb-serializable', ...WRITERS], transfers),
-    lines: [
-      rate('64 clients, transfers', LMDB, 3),
-      rate('64 clients, transfers', ['level-grouped']),
+  scenario(
+    'put-64',
+    '64 clients, one put a commit',
+    onEngines(['mvccdb', ...WRITERS, ...UNGROUPED], puts(64, 3)),
+    [against(LMDB, 3), against(['level-grouped'], 1.25), against(['sqlite-grouped'])],
+  ),
+  scenario('put-256', '256 clients, one put a commit', onEngines(['mvccdb', ...WRITERS], puts(256, 3)), [
+    against(LMDB, 3.5),
+    against(['level-grouped'], 1.3),
+  ]),
+  scenario('transfer', '64 clients, transfers', onEngines(['mvccdb', ...WRITERS], transfers), [
+    against(LMDB, 3),
+    against(GROUPED),
+  ]),
+  scenario(
+    'transfer-await',
+    '64 clients, transfers that await',
+    onEngines(['mvccdb', 'mvccdb-serializable', ...WRITERS, ...UNGROUPED], awaitingTransfers),
+    [
+      against([...WRITERS, ...UNGROUPED], 3),
       {
-        ...rate('64 clients, serializable transfers', [], 0.8),
+        label: '64 clients, serializable transfers that await',
         run: 'mvccdb-serializable',
         against: { runs: ['mvccdb'], title: 'snapshot isolation' },
+        atLeast: 0.8,
       },
     ],
-  },
-  {
-    name: 'hot-key',
-    title: '64 clients incrementing one key',
-    group: 'peers',
-    runs: onEngines(['mvccdb', ...WRITERS], increments),
-    lines: [
-      rate('64 clients incrementing one key', [...LMDB, 'sqlite', 'level'], 2),
-      rate('64 clients incrementing one key', ['level-grouped'], 2),
-    ],
-  },
-  {
-    name: 'put-1',
-    title: '1 client, one put a commit',
-    group: 'peers',
-    runs: [
-      ...onEngines(['mvccdb', 'lmdb-shared', 'lmdb-blocking', 'sqlite', 'level'], lonePuts),
+  ),
+  scenario('hot-key', '64 clients incrementing one key', onEngines(['mvccdb', ...WRITERS], increments), [
+    against(LMDB),
+    against(GROUPED),
+  ]),
+  scenario(
+    'put-1',
+    '1 client, one put a commit',
+    [
+      ...onEngines(
+        ['mvccdb', 'mvccdb-blocking', 'lmdb-shared', 'lmdb-blocking', 'sqlite', 'level'],
+        lonePuts,
+      ),
       {
         name: 'mvccdb-checkpointing',
         title: 'mvccdb, checkpoints forced',
@@ -83,54 +86,59 @@ export const PEER_SCENARIOS: readonly Scenario[] = [
         steps: [lonePutsBesideCheckpoints],
       },
     ],
-    lines: [
-      rate('1 client, one put a commit', ['sqlite'], 0.9),
-      rate('1 client, one put a commit', ['level'], 1.2),
-      { ...rate('1 client, checkpoints forced', ['sqlite']), run: 'mvccdb-checkpointing' },
+    [
+      against(['level'], 1),
+      against(['sqlite']),
+      { ...against(['sqlite'], 0.85), label: '1 client, blocking', run: 'mvccdb-blocking' },
+      { ...against(['sqlite']), label: '1 client, checkpoints forced', run: 'mvccdb-checkpointing' },
     ],
-  },
-  {
-    name: 'get',
-    title: 'Random gets, 1M keys',
-    group: 'peers',
-    readsOnly: true,
-    runs: onEngines(['mvccdb', ...READERS], gets),
-    lines: [rate('Random gets, 1M keys', READERS, 1.3)],
-  },
-  {
-    name: 'scan',
-    title: 'Entries in scans of 100',
-    group: 'peers',
-    readsOnly: true,
-    runs: onEngines(['mvccdb', ...READERS], scans),
-    lines: [
-      rate('Entries in scans of 100', ['lmdb'], 1.3),
-      rate('Entries in scans of 100', ['lmdb-shared'], 0.9),
+  ),
+  scenario(
+    'get',
+    'Random gets, 1M keys',
+    onEngines(['mvccdb', ...READERS], gets),
+    [against(['lmdb-shared'], 1.2)],
+    'loaded',
+  ),
+  scenario(
+    'scan',
+    'Entries in scans of 100',
+    onEngines(['mvccdb', ...READERS], scans),
+    [against(['lmdb-shared'], 1.1), against(['lmdb'])],
+    'loaded',
+  ),
+  scenario(
+    'get-small-cache',
+    'Random gets, 1M keys, 16 MiB cache',
+    onEngines(['mvccdb-small-cache', 'level-small-cache'], gets),
+    [{ ...against(['level-small-cache'], 0.8), run: 'mvccdb-small-cache' }],
+    'loaded',
+  ),
+  scenario(
+    'load-ascending',
+    'Load 1M keys, ascending',
+    onEngines(['mvccdb', 'lmdb-shared', ...LOADERS], load('ascending')),
+    [against(['lmdb-shared'], 0.85), against(LOADERS)],
+  ),
+  // lmdb and SQLite are bound by the disk at this, and take five times as long as classic-level.
+  scenario('load-shuffled', 'Load 1M keys, shuffled', onEngines(['mvccdb', 'level'], load('shuffled')), [
+    against(['level'], 1.2),
+  ]),
+  scenario(
+    'put-scan',
+    '64 clients, half puts and half scans',
+    onEngines(['mvccdb', ...WRITERS], putsAndScans),
+    [against(WRITERS, 1.5)],
+    'copy',
+  ),
+  scenario(
+    'start-up',
+    'Import, open and first read, 1M keys',
+    onEngines(['mvccdb', 'lmdb-shared', 'sqlite', 'level'], importToFirstRead(MILLION)),
+    [
+      { ...against(['level']), unit: 'ms', figure: 'startUpMs', atMost: 1.75 },
+      { ...against(['lmdb-shared', 'sqlite']), unit: 'ms', figure: 'startUpMs' },
     ],
-  },
-  bulkLoad('ascending', ['lmdb-shared', 'lmdb-blocking', 'sqlite', 'sqlite-bulk', 'level']),
-  // The B-trees take many seconds at this and are bound by the disk, so each runs in one setting.
-  bulkLoad('shuffled', ['lmdb-blocking', 'sqlite-bulk', 'level']),
-  {
-    name: 'open',
-    title: 'Open to first read, 1M keys',
-    group: 'peers',
-    readsOnly: true,
-    runs: onEngines(['mvccdb', ...READERS], openToFirstRead(MILLION)),
-    lines: [
-      {
-        label: 'Open to first read, 1M keys',
-        unit: 'ms',
-        figure: 'openMs',
-        against: { runs: ['level'] },
-        atMost: 2,
-      },
-      {
-        label: 'Open to first read, 1M keys',
-        unit: 'ms',
-        figure: 'openMs',
-        against: { runs: ['lmdb', 'lmdb-shared', 'sqlite'] },
-      },
-    ],
-  },
+    'loaded',
+  ),
 ]

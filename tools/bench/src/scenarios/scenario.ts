@@ -22,6 +22,8 @@ export interface Line {
   readonly label: string
   readonly unit: Unit
   readonly figure: string
+  /** The highest figure of any round counts, in place of the median. */
+  readonly worst?: boolean
   /** The default is the run named `mvccdb`. */
   readonly run?: string
   /** The best of these runs counts. The defaults are the line's own run and figure. */
@@ -37,8 +39,10 @@ export interface Scenario {
   readonly group: Group
   readonly runs: readonly Run[]
   readonly lines: readonly Line[]
-  /** Runs on each engine's store of a million keys, which is built once and only read. */
-  readonly readsOnly?: boolean
+  /** Each engine's store of a million keys is built once. A run reads it, or writes to a copy. The default is an empty store. */
+  readonly store?: 'loaded' | 'copy'
+  /** The default is 3. */
+  readonly rounds?: number
 }
 
 export function onEngines(engines: readonly EngineName[], ...steps: Workload[]): Run[] {

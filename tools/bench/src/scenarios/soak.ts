@@ -11,6 +11,7 @@ export const SOAK_SCENARIOS: readonly Scenario[] = [
     name: 'soak-overwrite',
     title: 'Ten minutes of overwrites',
     group: 'soak',
+    rounds: 1,
     runs: onEngines(['mvccdb'], soakOverwrites),
     lines: [
       levelsOff('Overwrites: peak heap and buffers', 'MiB', 'MemoryMib'),
@@ -21,6 +22,7 @@ export const SOAK_SCENARIOS: readonly Scenario[] = [
     name: 'soak-queue',
     title: 'Ten minutes of a queue',
     group: 'soak',
+    rounds: 1,
     runs: onEngines(['mvccdb'], soakQueue),
     lines: [
       levelsOff('Queue: peak heap and buffers', 'MiB', 'MemoryMib'),

@@ -12,11 +12,11 @@ export function after(ms: number): Until {
   return () => performance.now() >= deadline
 }
 
-/** After `ms`, and for mvccdb not before the checkpoints that the job asks for. */
-export function afterCheckpoints(job: Job, store: Store, ms: number): Until {
+/** After `ms`, and for mvccdb not before `count` more checkpoints have finished. */
+export function afterCheckpoints(job: Job, store: Store, ms: number, count: number): Until {
   const { checkpoints } = store
   if (checkpoints === undefined) return after(ms)
-  const wanted = checkpoints() + job.checkpoints
+  const wanted = checkpoints() + (job.checkpoints ?? count)
   const tooLong = after(LONGEST_WAIT_FOR_CHECKPOINTS_MS)
   let due = after(ms)
   return () => {
@@ -66,11 +66,19 @@ export class Clients {
 export const perSecond = (count: number, startMs: number): number =>
   (count * 1000) / (performance.now() - startMs)
 
-/** Warms up, then measures commits a second, and for mvccdb the checkpoints that fell in the run. */
-export async function commitRate(job: Job, store: Store, clients: Clients): Promise<Figures> {
+/**
+ * Warms up, then measures commits a second, and for mvccdb the checkpoints that fell in the run. One checkpoint
+ * is a fair sample where all cost the same. Where the store grows, the first is the cheapest.
+ */
+export async function commitRate(
+  job: Job,
+  store: Store,
+  clients: Clients,
+  checkpoints: number,
+): Promise<Figures> {
   const ms = durationMs(job, 1.5)
   await clients.run(after(ms / 5))
   const before = store.checkpoints?.() ?? 0
-  const rate = await clients.run(afterCheckpoints(job, store, ms))
+  const rate = await clients.run(afterCheckpoints(job, store, ms, checkpoints))
   return store.checkpoints ? { rate, checkpoints: store.checkpoints() - before } : { rate }
 }

@@ -39,7 +39,7 @@ export const eventLoopDelay: Workload = async (job) => {
 
   const before = db.stats().checkpoints
   const checkpointing = await delaysDuring('checkpoint', () =>
-    clients.run(afterCheckpoints(job, store, durationMs(job, 1.5))),
+    clients.run(afterCheckpoints(job, store, durationMs(job, 1.5), 3)),
   )
   const checkpoints = db.stats().checkpoints - before
 

@@ -50,6 +50,7 @@ async function loadReadWrite(job: Job, store: Store, count: number, peak?: PeakM
     { ...job, seconds: durationMs(job, 5) / 1000 },
     store,
     scattered.clients,
+    3,
   )
   await scattered.check('loaded')
   return {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { checkRow, checkRowQuickly, hash, KEY_LENGTH, keyOf, type Row } from '../data.js'
+import { checkRowQuickly, hash, KEY_LENGTH, keyOf, type Row } from '../data.js'
 import type { Store } from '../engines/engine.js'
 import { after, perSecond, type Until } from './clients.js'
 import { checkRows, loadRows } from './rows.js'
@@ -67,16 +67,3 @@ const warm =
 
 export const gets = warm(getRate)
 export const scans = warm(scanRate)
-
-export const openToFirstRead =
-  (keyCount: number): Workload =>
-  async (job) => {
-    const id = scaled(job, keyCount) >> 1
-    const startMs = performance.now()
-    const store = await job.open(job.directory)
-    const row = store.get(keyOf(id))
-    const openMs = performance.now() - startMs
-    checkRow(row, id, row?.balance)
-    await store.close()
-    return { openMs }
-  }

@@ -49,21 +49,26 @@ export class ScatteredPuts {
   readonly clients: Clients
   readonly #store: Store
   readonly #keyCount: number
+  readonly #idAt: (position: number) => number
+  #started = 0
 
   constructor(store: Store, clientCount: number, keyCount: number) {
-    const idAt = shuffled(keyCount)
     this.#store = store
     this.#keyCount = keyCount
-    this.clients = new Clients(clientCount, (sequence) => {
-      const id = idAt(sequence % keyCount)
-      return store.put(keyOf(id), rowOf(id, 1001 + Math.floor(sequence / keyCount)))
-    })
+    this.#idAt = shuffled(keyCount)
+    this.clients = new Clients(clientCount, () => this.putNext())
+  }
+
+  putNext(): unknown {
+    const sequence = this.#started++
+    const id = this.#idAt(sequence % this.#keyCount)
+    return this.#store.put(keyOf(id), rowOf(id, 1001 + Math.floor(sequence / this.#keyCount)))
   }
 
   /** Checks that each row is its last put, or untouched if the store was `loaded` before. */
   async check(start: 'empty' | 'loaded'): Promise<void> {
-    const { started } = this.clients
-    const idAt = shuffled(this.#keyCount)
+    const started = this.#started
+    const idAt = this.#idAt
     const inLastPass = new Uint8Array(this.#keyCount)
     for (let position = 0; position < started % this.#keyCount; position++) inLastPass[idAt(position)] = 1
     const wholePasses = Math.floor(started / this.#keyCount)

@@ -1,4 +1,5 @@
 import type { OpenStore } from '../engines/engine.js'
+import type { EngineName } from '../engines/engines.js'
 
 /** What one run measured, by name. */
 export type Figures = Record<string, number>
@@ -8,12 +9,13 @@ export interface Settings {
   readonly scale: number
   /** Replaces the length of each timed phase. */
   readonly seconds?: number
-  /** How many checkpoints a write run of mvccdb must include. */
-  readonly checkpoints: number
+  /** Replaces the number of checkpoints that a write run of mvccdb must include. */
+  readonly checkpoints?: number
 }
 
 export interface Job extends Settings {
   readonly directory: string
+  readonly engine: EngineName
   readonly open: OpenStore
 }
 
