@@ -1,5 +1,6 @@
 import type { KeyCodec, KeyEncoding, ValueCodec, ValueEncoding } from './codec.js'
-import { jsonValues } from './json.js'
+import { decodeJson } from './json/decode.js'
+import { encodeJson } from './json/encode.js'
 import { decodeMsgpack } from './msgpack/decode.js'
 import { encodeMsgpack } from './msgpack/encode.js'
 import { binaryKeys, binaryValues, utf8Keys, utf8Values } from './raw.js'
@@ -13,7 +14,7 @@ export const keyCodecs: Record<KeyEncoding, KeyCodec> = {
 
 export const valueCodecs: Record<ValueEncoding, ValueCodec> = {
   msgpack: { encode: encodeMsgpack, decode: decodeMsgpack },
-  json: jsonValues,
+  json: { encode: encodeJson, decode: decodeJson },
   utf8: utf8Values,
   binary: binaryValues,
 }

@@ -1,6 +1,11 @@
-/** What msgpack and JSON both demand of an object, so that it comes back deep-equal. Failures are `Refusal`s. */
+/**
+ * What msgpack and JSON both demand of an object, so that it comes back deep-equal. Failures are `Refusal`s.
+ *
+ * Any read may run a getter or a proxy's trap, which may change the value. So nothing here reads a property
+ * twice, and no count is trusted beyond the read that gave it.
+ */
 import { Buffer } from 'node:buffer'
-import { isDeepStrictEqual, types } from 'node:util'
+import { inspect, isDeepStrictEqual, types } from 'node:util'
 import { MAX_NESTING } from '../limits.js'
 import { describe } from './failures.js'
 import { Refusal } from './refusal.js'
@@ -19,22 +24,34 @@ export type Kind = 'object' | 'array' | 'bytes' | 'date' | 'map' | 'set'
 
 const { isProxy } = types
 const { propertyIsEnumerable: isEnumerable, toString: tagOf } = Object.prototype
-const lookupGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (key: PropertyKey) => unknown
 
-/** Refuses proxies, classes and subclasses, and properties that the kind has no place for. */
+/** Refuses classes and subclasses, and properties that the kind has no place for. */
 export function kindOf(value: object): Kind {
-  if (isProxy(value)) throw Refusal.of('a proxy')
+  const isArray = isLiveArray(value)
   const prototype: object | null = Object.getPrototypeOf(value)
-  const kind = Array.isArray(value)
+  const kind = isArray
     ? isBuiltIn(prototype, Array) && 'array'
     : prototype === null || isBuiltIn(prototype, Object)
       ? tagOf.call(value) === '[object Object]' && 'object'
       : rarerKindOf(value, prototype)
   if (kind === false) throw Refusal.of(`${describe(value)} that is not plain data`)
-  for (const symbol of Object.getOwnPropertySymbols(value)) {
-    if (isEnumerable.call(value, symbol)) throw Refusal.of('an object with a symbol as a key')
-  }
+  const symbols = Object.getOwnPropertySymbols(value)
+  if (symbols.length > 0) refuseEnumerable(value, symbols)
   return kind
+}
+
+/** `Array.isArray` runs no trap, so it can fail for one reason only. */
+function isLiveArray(value: object): boolean {
+  try {
+    return Array.isArray(value)
+  } catch (error) {
+    throw error instanceof TypeError ? Refusal.of('a revoked proxy') : error
+  }
+}
+
+function refuseEnumerable(value: object, symbols: symbol[]): void {
+  if (symbols.some((symbol) => isEnumerable.call(value, symbol)))
+    throw Refusal.of('an object with a symbol as a key')
 }
 
 function rarerKindOf(value: object, prototype: object): Kind | false {
@@ -47,8 +64,8 @@ function rarerKindOf(value: object, prototype: object): Kind | false {
   }
   let kind: Kind
   if (types.isDate(value) && isBuiltIn(prototype, Date)) kind = 'date'
-  else if (types.isMap(value) && isBuiltIn(prototype, Map)) kind = 'map'
-  else if (types.isSet(value) && isBuiltIn(prototype, Set)) kind = 'set'
+  else if ((types.isMap(value) || isProxy(value)) && isBuiltIn(prototype, Map)) kind = 'map'
+  else if ((types.isSet(value) || isProxy(value)) && isBuiltIn(prototype, Set)) kind = 'set'
   else return false
   if (hasKeys(value)) throw extraProperties()
   return kind
@@ -74,27 +91,70 @@ function isBuiltIn(prototype: object | null, type: { name: string; prototype: un
   )
 }
 
-export function keysOf(object: object): string[] {
-  const keys = Object.keys(object)
-  if (keys.length > MAX_PARTS) throw Refusal.overLimit(TOO_MANY_ENTRIES)
-  return keys
+/** Refuses extra properties, and most holes. `elementOf` refuses the rest. */
+export function lengthOf(array: readonly unknown[]): number {
+  const length = array.length
+  if (isLongAndBare(array, length) || Object.keys(array).length === length) return length
+  for (let index = 0; index < length; index++) {
+    if (!Object.hasOwn(array, index)) throw Refusal.within(hole(), array, index)
+  }
+  throw extraProperties()
 }
 
-/** Reads an own property without running a getter. */
-export function propertyOf(container: object, key: string | number): unknown {
-  const descriptor = Object.getOwnPropertyDescriptor(container, key)
-  if (descriptor === undefined) throw Refusal.of('a hole in an array')
-  if (descriptor.writable === undefined) throw Refusal.of('a getter or setter')
-  return descriptor.value
+const LONG_ARRAY = 128
+const NO_ELEMENTS = {
+  maxArrayLength: 0,
+  depth: 0,
+  customInspect: false,
+  colors: false,
+  showHidden: false,
+  getters: false,
 }
 
-/** The same, in less than half the time: V8 is slow to make the descriptor of an element. */
+/**
+ * Listing the keys makes a string of every index, while `inspect` can show the other properties alone.
+ * Should its wording change, the keys are listed after all. It looks past a proxy, so it cannot vouch for one.
+ */
+function isLongAndBare(array: readonly unknown[], length: number): boolean {
+  return (
+    length > LONG_ARRAY && !isProxy(array) && inspect(array, NO_ELEMENTS) === `[ ... ${length} more items ]`
+  )
+}
+
 export function elementOf(array: readonly unknown[], index: number): unknown {
-  const element = lookupGetter.call(array, index) === undefined ? array[index] : undefined
-  return element === undefined ? propertyOf(array, index) : element
+  const element = array[index]
+  if (element === undefined && !Object.hasOwn(array, index)) throw hole()
+  return element
 }
 
-/** Call it after reading the elements, when the array is known to have no holes. */
-export function refuseExtraProperties(array: readonly unknown[]): void {
-  if (Object.values(array).length !== array.length) throw extraProperties()
+function hole(): Refusal {
+  return Refusal.of('a hole in an array')
+}
+
+type ForEach = (this: object, visit: (value: unknown, key: unknown) => void) => void
+
+/** A Set's members, or a Map's keys and values in turn, taken before a getter inside them can change them. */
+export function itemsOf(collection: object, isMap: boolean): unknown[] {
+  const forEach = (isMap ? Map : Set).prototype.forEach as ForEach
+  const items: unknown[] = []
+  forEach.call(isProxy(collection) ? copyOfProxied(collection, isMap) : collection, (value, key) => {
+    if (isMap) items.push(key)
+    if (items.push(value) > (isMap ? 2 : 1) * MAX_PARTS) throw Refusal.overLimit(TOO_MANY_ENTRIES)
+  })
+  return items
+}
+
+/** The built-in methods reject a proxy, so it has to bring its own, as Vue's does. Those may repeat a key. */
+function copyOfProxied(proxy: object, isMap: boolean): object {
+  const forEach: unknown = Reflect.get(proxy, 'forEach')
+  if (typeof forEach !== 'function' || forEach === Object.getPrototypeOf(proxy)?.forEach) {
+    throw Refusal.of('a proxy that gives no access to its Map or Set')
+  }
+  const copy = new Map<unknown, unknown>()
+  let count = 0
+  forEach.call(proxy, (value: unknown, key: unknown) => {
+    if (++count > MAX_PARTS) throw Refusal.overLimit(TOO_MANY_ENTRIES)
+    copy.set(isMap ? key : value, value)
+  })
+  return isMap ? copy : new Set(copy.keys())
 }

@@ -2,7 +2,7 @@
 import { types } from 'node:util'
 import type { Span } from '../bytes.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits.js'
-import { copyIn, copyOut, ownBuffer } from './binary.js'
+import { copyIn, copyOut, lengthOfBytes, ownBuffer } from './binary.js'
 import type { KeyCodec, ValueCodec } from './codec.js'
 import {
   describe,
@@ -14,7 +14,8 @@ import {
   VALUE_TOO_LARGE,
   valueOverLimit,
 } from './failures.js'
-import { decodeText, encodeText, LONE_SURROGATE, readText, textSpan } from './text.js'
+import { decodeText, encodeText, LONE_SURROGATE, readText } from './text.js'
+import { SHORT_TEXT, type ValueWriter, writeValue } from './value-writer.js'
 
 // The length checks here only keep huge input from being converted. The core enforces the exact limits.
 
@@ -52,13 +53,17 @@ export const utf8Values: ValueCodec = {
     if (value.length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
     if (!value.isWellFormed())
       throw invalidValue(`The value is ${LONE_SURROGATE}. Call toWellFormed() on it.`)
-    return textSpan(value)
+    return writeValue('utf8', writeText, value)
   },
   decode(source, start, end) {
     const value = readText(source, start, end)
     if (value === undefined) throw unreadableValue('utf8', 'invalid UTF-8')
     return value
   },
+}
+
+function writeText(out: ValueWriter, text: string): void {
+  if (text.length > SHORT_TEXT || !out.ascii(text)) out.utf8(text)
 }
 
 const NO_BYTES: Span = { bytes: new Uint8Array(), length: 0 }
@@ -68,9 +73,10 @@ export const binaryValues: ValueCodec = {
     if (!types.isUint8Array(value)) {
       throw invalidValue(`A 'binary' value must be a Uint8Array, not ${describe(value)}.`)
     }
-    if (value.length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
+    const length = lengthOfBytes(value)
+    if (length > MAX_VALUE_BYTES) throw valueOverLimit(VALUE_TOO_LARGE)
     // A view of a transferred ArrayBuffer is empty, and throws when it is copied.
-    return value.length === 0 ? NO_BYTES : { bytes: value, length: value.length }
+    return length === 0 ? NO_BYTES : { bytes: value, length }
   },
   decode: copyOut,
 }

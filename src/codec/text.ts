@@ -1,9 +1,9 @@
 /// <reference lib="es2024.string" />
 /** Strict UTF-8. Node's own conversions put U+FFFD in place of whatever they cannot convert. */
 import { Buffer, isUtf8 } from 'node:buffer'
-import { type Bytes, type RawBuffer, readBytes, type Span, toBuffer } from '../bytes.js'
+import { type Bytes, type RawBuffer, readBytes, toBuffer } from '../bytes.js'
 
-interface Utf8Buffer extends RawBuffer {
+export interface Utf8Buffer extends RawBuffer {
   utf8Slice(start: number, end: number): string
   utf8Write(text: string, offset: number, length: number): number
 }
@@ -21,19 +21,6 @@ export function encodeText(text: string): Bytes | undefined {
   if (!text.isWellFormed()) return undefined
   const buffer = Buffer.from(text)
   return readBytes(buffer, 0, buffer.length)
-}
-
-const shared = { bytes: Buffer.allocUnsafeSlow(48 * 1024), length: 0 }
-
-/** The UTF-8 of a well-formed string, until the next call. A long one has a buffer of its own, so it pins nothing. */
-export function textSpan(text: string): Span {
-  // A UTF-16 unit takes three bytes at most.
-  if (3 * text.length > shared.bytes.length) {
-    const bytes = Buffer.from(text)
-    return { bytes, length: bytes.length }
-  }
-  shared.length = (shared.bytes as Utf8Buffer).utf8Write(text, 0, shared.bytes.length)
-  return shared
 }
 
 /** Gives `undefined` for invalid UTF-8. */

@@ -104,6 +104,30 @@ describe('writing', () => {
     }
   })
 
+  test('a string gets the header of its bytes, not of its characters', () => {
+    for (const [length, header] of [
+      [15, 'be'],
+      [16, 'd920'],
+      [127, 'd9fe'],
+      [128, 'da0100'],
+      [32_768, 'db00010000'],
+    ]) {
+      expect(hexOf(msgpack.encode([1, '\xe9'.repeat(length), 2]))).toBe(
+        `9301${header}${'c3a9'.repeat(length)}02`,
+      )
+    }
+  })
+
+  test('a name is written as any string is, also when it was seen before or shares a slot', () => {
+    check(
+      fc.property(strings, (text) => {
+        for (const name of [text, text, `a${text}z`, `a${[...text].reverse().join('')}z`, `a${text}z`]) {
+          expect(msgpack.encode({ [name]: 1 })).toBe(`\x81${msgpack.encode(name)}\x01`)
+        }
+      }),
+    )
+  })
+
   test('very wide bigints and the extreme dates come back', () => {
     const value = [7n ** 200_000n, -(7n ** 200_000n), -(1n << 4095n), new Date(8.64e15), new Date(-8.64e15)]
     assert.deepStrictEqual(roundTrip(msgpack, value), value)
@@ -177,6 +201,15 @@ describe('reading', () => {
     ['c7 0c ff 00000000 7fffffffffffffff', 'Date cannot hold'],
   ])('refuses "%s": %s', (hex, problem) => {
     expectFailure(() => decode(msgpack, bytesOf(hex)), INVALID, problem)
+  })
+
+  test('a float 64 of every exponent reads as Node reads it', () => {
+    for (let head = 0; head < 0x1000; head++) {
+      for (const fraction of ['0000000000000', '0000000000001', '5a5a580000001', 'fffffffffffff']) {
+        const hex = head.toString(16).padStart(3, '0') + fraction
+        assert.strictEqual(decode(msgpack, bytesOf(`cb${hex}`)), Buffer.from(hex, 'hex').readDoubleBE())
+      }
+    }
   })
 
   test('refuses invalid UTF-8 in short strings, long strings and keys', () => {

@@ -6,7 +6,6 @@ import { expectFailure, nest, roundTrip, valueCodecs } from './support.js'
 
 const INVALID = 'MVCC_INVALID_VALUE'
 const extra = (object) => Object.assign(object, { extra: 1 })
-const unreachable = () => assert.fail('user code ran')
 
 function revokedProxy() {
   const { proxy, revoke } = Proxy.revocable({}, {})
@@ -28,8 +27,14 @@ const refused = {
   'another typed array': () => new Float32Array(1),
   'an ArrayBuffer': () => new ArrayBuffer(1),
   'a built-in namespace': () => Math,
-  'a proxy': () => new Proxy({}, { getPrototypeOf: unreachable }),
-  'a proxy of an array': () => new Proxy([], {}),
+  'a proxy of a class instance': () => new Proxy(new (class Point {})(), {}),
+  'a proxy of a Date': () => new Proxy(new Date(), {}),
+  'a proxy of a Buffer': () => new Proxy(Buffer.of(1), {}),
+  'a proxy of a Map that cannot be read': () => new Proxy(new Map(), {}),
+  'a proxy of a Set that cannot be read': () => new Proxy(new Set(), {}),
+  'a proxy with a symbol key': () => new Proxy({ [Symbol('s')]: 1 }, {}),
+  'a proxy of a long array with a property': () => new Proxy(extra(new Array(1000).fill(1)), {}),
+  'a long array with a property': () => extra(new Array(1000).fill(1)),
   'a revoked proxy': revokedProxy,
   'a symbol key': () => ({ [Symbol('s')]: 1 }),
   'a symbol key on an array': () => Object.assign([], { [Symbol('s')]: 1 }),
@@ -61,17 +66,11 @@ describe.each(['msgpack', 'json'])('%s', (encoding) => {
     expectRefusal(undefined, 'undefined')
   })
 
-  test('refuses accessors without running them', () => {
-    for (const accessor of [{ get: unreachable }, { set: unreachable }]) {
-      const descriptor = { ...accessor, enumerable: true }
-      expectRefusal(Object.defineProperty({}, 'a', descriptor), 'value.a is a getter or setter')
-      expectRefusal(Object.defineProperty([], 0, descriptor), 'value[0] is a getter or setter')
-    }
-  })
-
   test('refuses holes, also when a property makes up the count', () => {
     expectRefusal(new Array(1), 'value[0] is a hole')
     expectRefusal(extra(new Array(1)), 'value[0] is a hole')
+    expectRefusal(new Array(1000).fill(1, 0, 999), 'value[999] is a hole')
+    expectRefusal({ a: new Proxy(new Array(2 ** 32 - 1), {}) }, 'value.a[0] is a hole')
   })
 
   test('names both ends of a cycle, also when the size limit is met first', () => {

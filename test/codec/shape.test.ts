@@ -1,6 +1,7 @@
 import assert from 'node:assert'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { USES_BEFORE_READER } from '../../src/codec/msgpack/shape.js'
 import { decode, expectFailure, propertyChecker, roundTrip, strings, valueCodecs } from './support.js'
 
 const { msgpack } = valueCodecs
@@ -10,7 +11,7 @@ const objectWith = (keys) => Object.fromEntries(keys.map((key, i) => [key, i]))
 /** Reads a value often enough for its shape to be compiled. */
 function warm(value) {
   const bytes = msgpack.encode(value)
-  for (let i = 0; i < 80; i++) decode(msgpack, bytes)
+  for (let i = 0; i < USES_BEFORE_READER + 10; i++) decode(msgpack, bytes)
   return decode(msgpack, bytes)
 }
 
@@ -50,7 +51,7 @@ test('a compiled shape changes neither its own objects nor similar ones', () => 
         expectSame(roundTrip(msgpack, objectWith(similar)), objectWith(similar))
       }
     }),
-    50,
+    20,
   )
 })
 

@@ -1,5 +1,5 @@
 /**
- * Checks a value and writes it as msgpack, in one walk.
+ * Checks a value and writes it as msgpack, in one walk that reads each property once.
  *
  * msgpackr's packer is not used for the walk: it silently changes what it cannot hold, so every value would
  * be walked twice, and it obeys extensions that anything else in the process may have registered.
@@ -7,23 +7,26 @@
 import type { Span } from '../../bytes.js'
 import { MAX_NESTING } from '../../limits.js'
 import { describe, invalidValue } from '../failures.js'
-import {
-  elementOf,
-  keysOf,
-  kindOf,
-  MAX_PARTS,
-  propertyOf,
-  refuseExtraProperties,
-  TOO_DEEP,
-  TOO_MANY_ENTRIES,
-  TOO_MANY_OBJECTS,
-} from '../plain-data.js'
+import { elementOf, itemsOf, kindOf, lengthOf, MAX_PARTS, TOO_DEEP, TOO_MANY_ENTRIES } from '../plain-data.js'
 import { Refusal } from '../refusal.js'
+import { type ValueWriter, writeValue } from '../value-writer.js'
 import { Extension, Tag } from './format.js'
-import { Writer } from './writer.js'
+import {
+  beginExtension,
+  beginMap,
+  endExtension,
+  endMap,
+  writeArrayHeader,
+  writeBigint,
+  writeBinary,
+  writeNumber,
+  writeString,
+  writeTimestamp,
+  writeUndefined,
+} from './write.js'
+import { writeKey } from './write-key.js'
 
-/** Taken while in use, and put back only if it is still small, so one large value pins nothing. */
-let idleWriter: Writer | undefined
+const { hasOwnProperty: isOwn } = Object.prototype
 
 export function encodeMsgpack(value: unknown): Span {
   if (value === undefined) {
@@ -31,97 +34,76 @@ export function encodeMsgpack(value: unknown): Span {
       'The value is undefined, which means that a key is absent. Store null, or delete the key.',
     )
   }
-  const writer = idleWriter ?? new Writer()
-  idleWriter = undefined
-  writer.clear()
-  try {
-    new Encoder(writer).value(value, 0)
-  } catch (error) {
-    throw error instanceof Refusal ? error.toError('msgpack') : error
-  }
-  if (!writer.hasGrown) idleWriter = writer
-  return writer
+  return writeValue('msgpack', writeItem, value)
 }
 
-class Encoder {
-  readonly #writer: Writer
-  #objects = 0
+function writeItem(out: ValueWriter, value: unknown, depth: number): void {
+  if (typeof value === 'string') writeString(out, value)
+  else if (typeof value === 'number') writeNumber(out, value)
+  else if (typeof value === 'boolean') out.byte(value ? Tag.True : Tag.False)
+  else if (value === null) out.byte(Tag.Nil)
+  else if (typeof value === 'object') writeAnyObject(out, value, depth)
+  else if (typeof value === 'bigint') writeBigint(out, value)
+  else if (value === undefined) writeUndefined(out)
+  else throw Refusal.of(describe(value))
+}
 
-  constructor(writer: Writer) {
-    this.#writer = writer
-  }
+function writeAnyObject(out: ValueWriter, value: object, depth: number): void {
+  out.countObject()
+  const kind = kindOf(value)
+  if (kind === 'bytes') writeBinary(out, value as Uint8Array)
+  else if (kind === 'date') writeDate(out, value as Date)
+  else if (depth === MAX_NESTING) throw Refusal.overLimit(TOO_DEEP)
+  else if (kind === 'object') writePlainObject(out, value as Record<string, unknown>, depth + 1)
+  else if (kind === 'array') writeArray(out, value as unknown[], depth + 1)
+  else writeCollection(out, value, kind === 'map', depth + 1)
+}
 
-  value(value: unknown, depth: number): void {
-    if (typeof value === 'string') this.#writer.string(value)
-    else if (typeof value === 'number') this.#writer.number(value)
-    else if (typeof value === 'boolean') this.#writer.byte(value ? Tag.True : Tag.False)
-    else if (value === null) this.#writer.byte(Tag.Nil)
-    else if (typeof value === 'object') this.#anyObject(value, depth)
-    else if (typeof value === 'bigint') this.#writer.bigint(value)
-    else if (value === undefined) this.#writer.undefined()
-    else throw Refusal.of(describe(value))
-  }
+function writeDate(out: ValueWriter, date: Date): void {
+  const timeMs = Date.prototype.getTime.call(date)
+  if (Number.isNaN(timeMs)) throw Refusal.of('an invalid Date')
+  writeTimestamp(out, timeMs)
+}
 
-  #anyObject(value: object, depth: number): void {
-    if (++this.#objects > MAX_PARTS) throw Refusal.overLimit(TOO_MANY_OBJECTS)
-    const kind = kindOf(value)
-    if (kind === 'bytes') this.#writer.binary(value as Uint8Array)
-    else if (kind === 'date') this.#date(value as Date)
-    else if (depth === MAX_NESTING) throw Refusal.overLimit(TOO_DEEP)
-    else if (kind === 'object') this.#plainObject(value, depth + 1)
-    else if (kind === 'array') this.#array(value as unknown[], depth + 1)
-    else this.#collection(value as Map<unknown, unknown> | Set<unknown>, kind === 'map', depth + 1)
-  }
-
-  #date(date: Date): void {
-    const timeMs = date.getTime()
-    if (Number.isNaN(timeMs)) throw Refusal.of('an invalid Date')
-    this.#writer.timestamp(timeMs)
-  }
-
-  #plainObject(object: object, depth: number): void {
-    const keys = keysOf(object)
-    this.#writer.mapHeader(keys.length)
-    let index = 0
+/** The entries are counted as they are written, since a getter may delete a later one. */
+function writePlainObject(out: ValueWriter, object: Record<string, unknown>, depth: number): void {
+  const header = beginMap(out)
+  let count = 0
+  // In just this form of loop V8 needs no list of keys, and no look-up for the test or the read.
+  for (const key in object) {
+    if (!isOwn.call(object, key)) continue
+    if (++count > MAX_PARTS) throw Refusal.overLimit(TOO_MANY_ENTRIES)
     try {
-      for (; index < keys.length; index++) {
-        this.#writer.string(keys[index])
-        this.value(propertyOf(object, keys[index]), depth)
-      }
+      writeKey(out, key)
+      writeItem(out, object[key], depth)
     } catch (error) {
-      throw Refusal.within(error, object, keys[index])
+      throw Refusal.within(error, object, key)
     }
   }
+  endMap(out, header, count)
+}
 
-  #array(array: unknown[], depth: number): void {
-    const length = array.length
-    this.#writer.arrayHeader(length)
-    let index = 0
-    try {
-      for (; index < length; index++) this.value(elementOf(array, index), depth)
-    } catch (error) {
-      throw Refusal.within(error, array, index)
-    }
-    refuseExtraProperties(array)
+function writeArray(out: ValueWriter, array: unknown[], depth: number): void {
+  const length = lengthOf(array)
+  writeArrayHeader(out, length)
+  let index = 0
+  try {
+    for (; index < length; index++) writeItem(out, elementOf(array, index), depth)
+  } catch (error) {
+    throw Refusal.within(error, array, index)
   }
+}
 
-  #collection(collection: Map<unknown, unknown> | Set<unknown>, isMap: boolean, depth: number): void {
-    if (collection.size > MAX_PARTS) throw Refusal.overLimit(TOO_MANY_ENTRIES)
-    const payloadStart = this.#writer.beginExtension(isMap ? Extension.Map : Extension.Set)
-    this.#writer.arrayHeader(isMap ? 2 * collection.size : collection.size)
-    let view: 'keys' | 'values' = 'values'
-    let index = 0
-    try {
-      for (const [key, value] of collection.entries()) {
-        view = 'keys'
-        if (isMap) this.value(key, depth)
-        view = 'values'
-        this.value(value, depth)
-        index++
-      }
-    } catch (error) {
-      throw Refusal.within(error, collection, { view, index })
-    }
-    this.#writer.endExtension(payloadStart)
+function writeCollection(out: ValueWriter, collection: object, isMap: boolean, depth: number): void {
+  const items = itemsOf(collection, isMap)
+  const payloadStart = beginExtension(out, isMap ? Extension.Map : Extension.Set)
+  writeArrayHeader(out, items.length)
+  let i = 0
+  try {
+    for (; i < items.length; i++) writeItem(out, items[i], depth)
+  } catch (error) {
+    const view = isMap && i % 2 === 0 ? 'keys' : 'values'
+    throw Refusal.within(error, collection, { view, index: isMap ? i >> 1 : i })
   }
+  endExtension(out, payloadStart)
 }

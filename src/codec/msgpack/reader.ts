@@ -1,14 +1,27 @@
-import { readBytes } from '../../bytes.js'
+import { readAscii } from '../ascii.js'
 import { copyOut } from '../binary.js'
 import { unreadableValue } from '../failures.js'
+import { MAX_PARTS, TOO_MANY_OBJECTS } from '../plain-data.js'
 import { readText } from '../text.js'
 
-const SHORT_STRING_BYTES = 48
-/** A sliced string keeps its parent alive, so this is the most that a short string can pin. */
-const WINDOW_BYTES = 160
 const MAX_TIME_MS = 8.64e15
 
-const double = new DataView(new ArrayBuffer(8))
+/** For each exponent of a finite double, the worth of its last bit. */
+const UNITS = new Float64Array(0x7ff).fill(Number.MIN_VALUE)
+for (let exponent = 2; exponent < UNITS.length; exponent++) UNITS[exponent] = 2 * UNITS[exponent - 1]
+
+/** Exact. Storing the two halves and loading them as one stalls the processor for longer than this takes. */
+function doubleOf(high: number, low: number): number {
+  const exponent = (high >>> 20) & 0x7ff
+  const fraction = (high & 0xf_ffff) * 2 ** 32 + (low >>> 0)
+  const sign = (high >> 31) | 1
+  if (exponent === 0x7ff) return fraction === 0 ? sign * Infinity : Number.NaN
+  return (exponent === 0 ? fraction : fraction + 2 ** 52) * UNITS[exponent] * sign
+}
+
+function int32At(source: Buffer, at: number): number {
+  return (source[at] << 24) | (source[at + 1] << 16) | (source[at + 2] << 8) | source[at + 3]
+}
 
 /** Reads the bodies of msgpack's scalars, and never passes `end`. */
 export class Reader {
@@ -16,8 +29,7 @@ export class Reader {
   position: number
   readonly end: number
   readonly #start: number
-  #window = ''
-  #windowStart = 0
+  #objects = 0
 
   constructor(source: Buffer, start: number, end: number) {
     this.source = source
@@ -28,6 +40,10 @@ export class Reader {
 
   fail(problem: string): never {
     throw unreadableValue('msgpack', `${problem} (near byte ${this.position - this.#start})`)
+  }
+
+  countObject(): void {
+    if (++this.#objects > MAX_PARTS) this.fail(`it ${TOO_MANY_OBJECTS}`)
   }
 
   /** Every length is checked here before anything is allocated on its word. */
@@ -63,9 +79,7 @@ export class Reader {
   }
 
   int32(): number {
-    const { source } = this
-    const at = this.advance(4)
-    return (source[at] << 24) | (source[at + 1] << 16) | (source[at + 2] << 8) | source[at + 3]
+    return int32At(this.source, this.advance(4))
   }
 
   uint32(): number {
@@ -73,9 +87,8 @@ export class Reader {
   }
 
   float64(): number {
-    double.setInt32(0, this.int32())
-    double.setInt32(4, this.int32())
-    return double.getFloat64(0)
+    const at = this.advance(8)
+    return doubleOf(int32At(this.source, at), int32At(this.source, at + 4))
   }
 
   binary(length: number): Buffer {
@@ -83,23 +96,13 @@ export class Reader {
     return copyOut(this.source, at, at + length)
   }
 
-  /** Short ASCII strings are sliced from a window, so that one call into C++ serves several. */
   string(length: number): string {
-    const { source } = this
     const start = this.advance(length)
-    const end = start + length
-    if (length <= SHORT_STRING_BYTES) {
-      let bits = 0
-      for (let i = start; i < end; i++) bits |= source[i]
-      if (bits < 0x80) {
-        if (end > this.#windowStart + this.#window.length) {
-          this.#window = readBytes(source, start, Math.min(start + WINDOW_BYTES, this.end))
-          this.#windowStart = start
-        }
-        return this.#window.slice(start - this.#windowStart, end - this.#windowStart)
-      }
-    }
-    return readText(source, start, end) ?? this.fail('invalid UTF-8')
+    return (
+      readAscii(this.source, start, length) ??
+      readText(this.source, start, start + length) ??
+      this.fail('invalid UTF-8')
+    )
   }
 
   /** Two's complement, big-endian. */
