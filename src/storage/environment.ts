@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import { MiB } from '../limits.js'
 import type { TreeShape } from '../mvcc/versions/tree/page-ref.js'
 import type { Disk } from './disk.js'
@@ -29,7 +28,8 @@ export const defaultEnvironment: Environment = {
   // The formats hold whole milliseconds since 1970, whatever a faked or broken clock says.
   now: () => Math.min(Math.max(Math.floor(Date.now()) || 0, 0), Number.MAX_SAFE_INTEGER),
   clock: () => performance.now(),
-  randomBytes,
+  // The global loads Node's cryptography on first use, which only the creation of a store comes to.
+  randomBytes: (length) => crypto.getRandomValues(Buffer.alloc(length)),
   pageBytes: 8192,
   fanout: 256,
   segmentBytes: 16 * MiB,

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url'
 import { expect } from 'vitest'
 import { scratchDirectory } from '../support/scratch.js'
 
-export const BINARY = fileURLToPath(new URL('../../dist/tools/mvccctl/main.js', import.meta.url))
+export const BINARY = fileURLToPath(new URL('../../dist/bundle/mvccctl.js', import.meta.url))
 
 /** Nothing is inherited but the path, so that no setting of the machine changes the output or slows the start. */
 export function environment(temporary, extra) {

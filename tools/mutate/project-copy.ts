@@ -5,6 +5,7 @@ import { basename, join } from 'node:path'
 
 const COPIED = ['src', 'test', 'tools', 'package.json', 'tsconfig.json', 'vitest.config.ts']
 const NOT_COPIED = new Set(['node_modules', 'dist', 'scratch'])
+const BUILD_STEPS = [['node_modules/typescript/bin/tsc', '--noCheck'], ['dist/tools/build/bundle.js']]
 const STEP_TIMEOUT_MS = 600_000
 
 /** `broken` means that no test gave an answer: the code did not load, or the run hung. */
@@ -42,8 +43,10 @@ export class ProjectCopy {
 
   /** Without type checks, which a mutant need not pass. */
   async build(): Promise<void> {
-    const { ok, output } = await this.#run('typescript/bin/tsc', ['--noCheck'])
-    if (!ok) throw new Error(`The copy does not build:\n${output}`)
+    for (const [script, ...args] of BUILD_STEPS) {
+      const { ok, output } = await this.#run(script, args)
+      if (!ok) throw new Error(`The copy does not build:\n${output}`)
+    }
   }
 
   /** Stops at the first failure. */
@@ -57,7 +60,7 @@ export class ProjectCopy {
       '--reporter=json',
       `--outputFile=${reportFile}`,
     ]
-    const { ok, output } = await this.#run('vitest/vitest.mjs', ['run', ...options, ...filters])
+    const { ok, output } = await this.#run('node_modules/vitest/vitest.mjs', ['run', ...options, ...filters])
     if (!existsSync(join(this.#directory, reportFile))) return { kind: 'broken', output }
     const report = JSON.parse(this.read(reportFile)) as VitestReport
     const failed = report.testResults
@@ -72,7 +75,7 @@ export class ProjectCopy {
   }
 
   #run(script: string, args: string[]): Promise<{ ok: boolean; output: string }> {
-    const child = spawn(process.execPath, [join('node_modules', script), ...args], {
+    const child = spawn(process.execPath, [script, ...args], {
       cwd: this.#directory,
       stdio: ['ignore', 'pipe', 'pipe'],
       timeout: STEP_TIMEOUT_MS,

@@ -24,7 +24,7 @@ const COMMANDS = [
   'workload',
 ]
 
-const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string }
+const { version } = createRequire(import.meta.url)('mvccdb/package.json') as { version: string }
 
 /** Runs one command line, and sets `process.exitCode`. */
 export async function run(args: readonly string[]): Promise<void> {

@@ -10,7 +10,6 @@
  */
 import { join } from 'node:path'
 // Not the globals: a user's test may fake those, and commits would then wait for ever.
-import { nextTick } from 'node:process'
 import { setImmediate } from 'node:timers'
 import { MvccError, messageOf } from '../../errors.js'
 import { MAX_TIMESTAMP, MiB } from '../../limits.js'
@@ -23,6 +22,9 @@ import type { Log } from './log.js'
 import { Overlap } from './overlap.js'
 import { dataBytesOf, isCommit, type LogRecord } from './record.js'
 import { type LogPosition, SegmentWriter } from './segment-writer.js'
+
+// Taken now, before a test can fake it. Importing `node:process` would take milliseconds: it opens stdin and stdout.
+const { nextTick } = process
 
 /** Encoding a frame blocks the event loop, so a backlog goes out in several. */
 const MAX_GROUP_BYTES = 2 * MiB
