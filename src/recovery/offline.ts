@@ -1,8 +1,6 @@
 /** Reads a store that nobody has open, and leaves it byte for byte as it was. */
-import { copyFileSync, existsSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { corruption, ioError, MvccError } from '../errors.js'
+import { ioError, MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { PageStore } from '../storage/disk.js'
 import { defaultEnvironment } from '../storage/environment.js'
@@ -12,7 +10,6 @@ import { MemoryLog } from '../storage/log/log.js'
 import { type Manifest, ManifestFile } from '../storage/manifest.js'
 import { nodeDisk } from '../storage/node-disk.js'
 import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
-import { openLevel } from '../storage/pages/level-pages.js'
 import { Store } from '../storage/store.js'
 import { findManifest, noStore, resolveDirectory, unfinishedStore } from './directory.js'
 import { Replay } from './replay.js'
@@ -45,36 +42,9 @@ export async function findStore(path: unknown): Promise<{ directory: string; man
   return { directory, manifest }
 }
 
-/**
- * A temporary stand-in for a LevelDB directory, which LevelDB may change as it likes: it has no read-only
- * open. Tables are never written to, so a link to each is enough. `remove` also runs when the process exits.
- */
-export function copyLevelDirectory(source: string): { directory: string; remove(): void } {
-  const directory = mkdtempSync(join(tmpdir(), 'mvccdb-'))
-  const remove = (): void => {
-    process.off('exit', remove)
-    rmSync(directory, { recursive: true, force: true, maxRetries: 3 })
-  }
-  process.on('exit', remove)
-  try {
-    for (const name of readdirSync(source)) {
-      const [from, to] = [join(source, name), join(directory, name)]
-      if (/\.(ldb|sst)$/.test(name) && process.platform !== 'win32') symlinkSync(from, to)
-      else if (/^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb|sst))$/.test(name)) copyFileSync(from, to)
-    }
-  } catch (error) {
-    remove()
-    throw error
-  }
-  return { directory, remove }
-}
-
-/** The pages of the store in `directory`, through a private copy that closing removes. */
-export async function openPagesOffline(directory: string): Promise<PageStore> {
-  const source = join(directory, PAGES_DIRECTORY)
-  if (!existsSync(join(source, 'CURRENT'))) throw corruption(join(source, 'CURRENT'), 'the file is missing')
-  const copy = copyLevelDirectory(source)
-  return openLevel(copy.directory, false, { release() {}, finish: copy.remove }, source)
+/** The pages of the store in `directory`. Reading them changes no file. */
+export function openPagesOffline(directory: string): Promise<PageStore> {
+  return nodeDisk.openPages(join(directory, PAGES_DIRECTORY), 'update')
 }
 
 class ReadOnlyLog extends MemoryLog {

@@ -124,7 +124,6 @@ async function recover(
     const state = replay.stateAfter(root, checkpoints.source, directory)
     if (settings.preload)
       await preload([state.trees.versions, state.trees.commits], new Pacer(environment.sliceMs))
-    await pages.accept()
 
     await replay.secureTail(disk)
     // Even if nothing changes: the last owner may have died between renaming the manifest and syncing that.

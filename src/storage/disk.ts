@@ -15,23 +15,28 @@ export interface StoredPage {
   readonly bytes: Buffer
 }
 
-/** Pages by id. An id is written once. Every error is an `MvccError`. */
+/** Pages by id. Ids ascend, and each is written once. No file changes before a write. Every error is an `MvccError`. */
 export interface PageStore {
-  get(id: number): Buffer | undefined
+  /**
+   * The result is a view of what `allocate` gave, which is at least the length that it was asked for. A page that
+   * was removed may be found until the next `settle` or `reclaim`.
+   */
+  get(id: number, allocate?: (length: number) => Buffer): Buffer | undefined
   /** The file that holds the page, as near as can be told. */
   locate(id: number): string
   idsAbove(id: number): Promise<number[]>
-  /** Syncs the files it writes, but not the directory that names them. */
+  /** Comes before the first change, which is refused unless the files still lead to this page. */
+  protect(rootId: number): void
+  /** The pages can be read once it resolves, but a crash may take any of them until `settle`. */
   write(pages: readonly StoredPage[]): Promise<void>
+  /** Settles what was written, and then syncs the removal. */
   remove(ids: readonly number[]): Promise<void>
-  /** Moves what was written to where the next open need not replay it. */
+  /** Syncs the files that have what was written, but not the directory that names them. */
   settle(): Promise<void>
   /** Gives back enough of the space of removed pages to stay in proportion to those that are live. */
   reclaim(liveBytes: number): Promise<void>
   /** Gives back all of it. */
   compact(): Promise<void>
-  /** Says that the root checked out. Until then, `close` puts every file back as it was found. */
-  accept(): Promise<void>
   close(): Promise<void>
 }
 

@@ -49,11 +49,13 @@ test('a synced directory is lost with an unsynced ancestor', () => {
   expect(outcomes((random) => files.afterPowerCut(random).find('/a/b') !== undefined).size).toBe(2)
 })
 
-test('written pages last only once their directory is synced', async () => {
+test('settled pages last only once their directory is synced', async () => {
   const disk = new SimulatedDisk(new FileSystem(), new Random(1))
   await disk.makeDirectory('/pages')
   await disk.syncDirectory('/')
-  await (await disk.openPages('/pages', 'create')).write([{ id: 1, bytes: Buffer.from('page') }])
+  const pages = await disk.openPages('/pages', 'create')
+  await pages.write([{ id: 1, bytes: Buffer.from('page') }])
+  await pages.settle()
   const survives = (random) => storedPages(disk.files.afterPowerCut(random), '/pages').has(1)
   expect(outcomes(survives).size).toBe(2)
   await disk.syncDirectory('/pages')

@@ -41,7 +41,7 @@ test('a directory sync is an fsync of that directory, and gives its error', asyn
   expect([synced, error]).toEqual(expected)
 })
 
-test('every batch of pages asks LevelDB for a sync', async () => {
+test('a removal asks LevelDB for a sync, and pages wait for the sync of their table', async () => {
   const pages = await nodeDisk.openPages(scratchDirectory(), 'create')
   onTestFinished(() => pages.close())
   const other = new Level(scratchDirectory())
@@ -50,5 +50,5 @@ test('every batch of pages asks LevelDB for a sync', async () => {
   await other.close()
   await pages.write([{ id: 1, bytes: Buffer.from('page') }])
   await pages.remove([1])
-  expect(write.mock.calls.map(([options]) => options.sync)).toEqual([true, true])
+  expect(write.mock.calls.map(([options]) => options.sync === true)).toEqual([false, true])
 })

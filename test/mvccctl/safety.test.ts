@@ -115,7 +115,7 @@ describe('nothing is left behind', () => {
   ])('by a scan after %s', async (_, interrupt, status) => {
     const { child, temporary, ended } = start(['scan', await closedStore(fillMany(10_000))])
     await once(child.stdout, 'readable')
-    expect(readdirSync(temporary)).toHaveLength(1)
+    expect(readdirSync(temporary)).toEqual([])
     interrupt(child)
     expect(await ended).toEqual({ status, stderr: '', left: [] })
   })

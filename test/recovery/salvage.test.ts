@@ -92,8 +92,8 @@ describe('loses nothing', () => {
   })
 
   test("of pages that are only in LevelDB's log, split across its blocks", async () => {
-    const openPages = async (...args) =>
-      Object.assign(await nodeDisk.openPages(...args), { settle: async () => {} })
+    const noFlush = { settle: async () => {}, remove: async () => {}, reclaim: async () => {} }
+    const openPages = async (...args) => Object.assign(await nodeDisk.openPages(...args), noFlush)
     const live = storePath()
     const source = await openAt(live, {}, { ...defaultEnvironment, disk: { ...nodeDisk, openPages } })
     await writeAll(source, range(200), 'x'.repeat(1000))

@@ -3,14 +3,14 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf } from '../../errors.js'
 import { nodeDisk } from '../../storage/node-disk.js'
-import { GUARD_PREFIX } from '../../storage/pages/level-guard.js'
+import { GUARD_PREFIX } from '../../storage/pages/leveldb/before-open.js'
 
 const SECTOR_BYTES = 4096
 const LOG_BLOCK_BYTES = 32 * 1024
 const LOG_HEADER_BYTES = 7
 const LOG_PAYLOAD_BYTES = LOG_BLOCK_BYTES - LOG_HEADER_BYTES
 
-/** The tables and logs in a LevelDB directory, in the guards of killed opens, and in a repair's `lost`. */
+/** The tables and logs in a LevelDB directory, in the guards that format 1 left, and in a repair's `lost`. */
 export async function listRawFiles(directory: string): Promise<string[]> {
   const files: string[] = []
   for (const name of ((await nodeDisk.list(directory)) ?? []).sort()) {

@@ -25,6 +25,7 @@ export class PageLedger {
 
   /** Finds what a crash has left. */
   static async read(pages: PageStore, reader: PageReader, manifest: Manifest): Promise<PageLedger> {
+    pages.protect(manifest.rootId)
     const orphans = await pages.idsAbove(manifest.rootId)
     return new PageLedger(pages, orphans.at(-1) ?? manifest.rootId, [
       ...unswept(reader, manifest),

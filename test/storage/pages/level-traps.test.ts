@@ -29,7 +29,7 @@ async function closedStore(rows = 8) {
   await fill(db, rows)
   await db.close()
   const pages = join(path, 'pages')
-  const { tables, manifest } = readTableList(pages, pages)
+  const { tables, manifest } = readTableList(pages)
   const [largest] = tables.toSorted((a, b) => b.bytes - a.bytes)
   return { path, pages, table: join(pages, largest.name), manifest: join(pages, manifest) }
 }
@@ -66,9 +66,9 @@ test('it does not verify checksums: a flipped bit in a value names its table, an
 })
 
 test.each([
-  ['a small table is refused at open', 8],
-  ['a large table is refused at the read', 300],
-])('it aborts on a zeroed sector or a wild footer: %s', async (_, rows) => {
+  ['a small table', 8],
+  ['a large table', 300],
+])('it aborts on a zeroed sector or a wild footer: %s is refused at the read', async (_, rows) => {
   const { path, table } = await closedStore(rows)
   const sound = readFileSync(table)
   const entry = sound.lastIndexOf('MVPG', sound.indexOf('value of 3;'))
@@ -91,18 +91,6 @@ test.each([
   }
 })
 
-test('it aborts when it compacts a damaged table: the checkpoint fails first, and the log keeps the commit', async () => {
-  const { path, table } = await closedStore(300)
-  edit(table, (bytes) =>
-    bytes.fill(0, bytes.lastIndexOf('MVPG', bytes.indexOf('value of 3;')) - 24, bytes.indexOf('value of 3;')),
-  )
-  const db = await openAt(path, OPTIONS)
-  await db.put('z', 'kept')
-  expect(await errorOf(() => db.checkpoint())).toMatchObject({ code: 'MVCC_CORRUPTION', file: table })
-  await errorOf(() => db.close())
-  expect((await openAt(path, OPTIONS)).get('z')).toBe('kept')
-})
-
 test('a compaction copies damage under a new checksum: the error names the table that stays', async () => {
   const { path, pages, table } = await closedStore()
   const db = await open(path, OPTIONS)
@@ -112,10 +100,8 @@ test('a compaction copies damage under a new checksum: the error names the table
   const damaged = readFileSync(table)
   const id = damaged.readUInt32LE(damaged.lastIndexOf('MVPG', damaged.indexOf('walue of 3;')) + 16)
   const store = await openLevelPages(pages, 'update')
-  await store.compact()
-  // Until it is accepted, closing would put the old table back.
   expect(store.locate(id)).toBe(table)
-  await store.accept()
+  await store.compact()
   await store.close()
 
   const reopened = await openAt(path, OPTIONS)
@@ -169,12 +155,17 @@ test('it loses writes that follow a failed one: none is tried', async () => {
   expect(batches).toBe(1)
 })
 
-test('it syncs only its current log: every batch is synced, and then Node syncs the directory', async () => {
+test('it syncs only its current log: pages are flushed to a table, and then Node syncs the directory', async () => {
   const steps = []
   watchBatches((batch) => {
     const write = batch.write.bind(batch)
     batch.write = (options) => write(options).then(() => steps.push(options?.sync ? 'synced batch' : 'batch'))
   })
+  const { compactRange } = Level.prototype
+  const spy = vi.spyOn(Level.prototype, 'compactRange').mockImplementation(function (...args) {
+    return compactRange.apply(this, args).then(() => steps.push('flush'))
+  })
+  onTestFinished(() => spy.mockRestore())
   const disk = {
     ...nodeDisk,
     syncDirectory: (path) => nodeDisk.syncDirectory(path).then(() => steps.push(`sync ${path}`)),
@@ -186,7 +177,8 @@ test('it syncs only its current log: every batch is synced, and then Node syncs 
   steps.length = 0
   await db.checkpoint()
   expect(steps).toEqual([
-    'synced batch',
+    'batch',
+    'flush',
     `sync ${join(path, 'pages')}`,
     `sync ${path}`,
     'synced batch',
@@ -215,20 +207,14 @@ test('it can bring back an overwritten value, and blocks on a large batch: ids a
   expect(Math.max(...batchBytes)).toBeLessThan(1.5 * MiB)
 })
 
-test('getSync mishandles multibyte string keys: ids with any bytes find their own page', async () => {
-  const pages = await newPages()
+test('it mishandles multibyte string keys: ids with any bytes find their own page', async () => {
+  const directory = scratchDirectory()
+  const pages = await newPages(directory)
   const ids = [0x7f, 0x80, 0xff, 0xc3a9, 0xe282ac, 0xf09f9880, 2 ** 32 + 0x80, 2 ** 53 - 2]
   await pages.write(ids.map((id) => ({ id, bytes: Buffer.from(String(id)) })))
   await pages.settle()
   expect(ids.map((id) => Number(pages.get(id)))).toEqual(ids)
-  expect(pages.tables()).toMatchObject([{ firstId: ids[0], lastId: ids.at(-1) }])
-})
-
-test('an iterator stops at 16 KiB: every leftover id is still found', async () => {
-  const pages = await newPages()
-  const ids = Array.from({ length: 5000 }, (_, index) => index + 1)
-  await pages.write(ids.map((id) => ({ id, bytes: Buffer.of(1) })))
-  expect(await pages.idsAbove(10)).toEqual(ids.slice(10))
+  expect(readTableList(directory).tables).toMatchObject([{ firstId: ids[0], lastId: ids.at(-1) }])
 })
 
 test('it has no read-only open: an offline reader changes no file, even under a cut MANIFEST', async () => {

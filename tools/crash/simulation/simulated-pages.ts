@@ -33,13 +33,15 @@ export interface PageStoreHost {
 }
 
 /**
- * Like LevelDB, it appends each batch whole to a file and syncs it, starts a new file when it pleases, and never
- * syncs the directory. A power cut may therefore take any of the newer files, with all their batches.
+ * Like LevelDB, it appends each batch whole to a file, starts a new file when it pleases, and never syncs the
+ * directory. A power cut may therefore take any of the newer files, with all their batches. Pages may also wait
+ * in memory until they are settled, and then any crash takes them.
  */
 export class SimulatedPages implements PageStore {
   readonly #host: PageStoreHost
   readonly #directory: string
   readonly #pages: Map<number, Buffer>
+  #unsettled: StoredPage[] = []
   #file: number | undefined
   #lastFileNumber: number
   #lastingFailure: MvccError | undefined
@@ -58,10 +60,12 @@ export class SimulatedPages implements PageStore {
     host.handles.add(this)
   }
 
-  get(id: number): Buffer | undefined {
+  get(id: number, allocate: (length: number) => Buffer = Buffer.allocUnsafeSlow): Buffer | undefined {
     if (this.#host.queue.failsReads) throw ioError(`read page ${id}`, systemError('EIO', 'injected'))
     const page = this.#pages.get(id)
-    return page && Buffer.from(page)
+    if (page === undefined) return undefined
+    const memory = allocate(page.length)
+    return memory.subarray(0, page.copy(memory))
   }
 
   locate(): string {
@@ -75,28 +79,33 @@ export class SimulatedPages implements PageStore {
     })
   }
 
-  write(pages: readonly StoredPage[]): Promise<void> {
+  protect(): void {}
+
+  async write(pages: readonly StoredPage[]): Promise<void> {
     for (const { id } of pages)
       if (this.#pages.has(id)) this.#host.misuses.push(`page ${id} was written twice`)
-    return this.#change(
-      'write',
-      pages.map(({ id, bytes }) => ({ id, bytes: Buffer.from(bytes) })),
-    )
+    const copies = pages.map(({ id, bytes }) => ({ id, bytes: Buffer.from(bytes) }))
+    const isHeld = this.#host.random.chance(0.5)
+    await this.#change('write', isHeld ? [] : copies)
+    if (isHeld) this.#unsettled.push(...copies)
+    for (const { id, bytes } of copies) this.#pages.set(id, bytes)
   }
 
-  remove(ids: readonly number[]): Promise<void> {
-    return this.#change('remove', [...ids])
+  async remove(ids: readonly number[]): Promise<void> {
+    if (this.#unsettled.length > 0) await this.settle()
+    await this.#change('remove', [...ids])
+    for (const id of ids) this.#pages.delete(id)
   }
 
   async settle(): Promise<void> {
+    await this.#change('settle', this.#unsettled)
+    this.#unsettled = []
     this.#file = undefined
   }
 
   async reclaim(): Promise<void> {}
 
   async compact(): Promise<void> {}
-
-  async accept(): Promise<void> {}
 
   close(): Promise<void> {
     const run = (): void => void this.#host.handles.delete(this)
@@ -118,10 +127,6 @@ export class SimulatedPages implements PageStore {
       const failure = ioError(`${verb} pages`, error)
       if (random.chance(0.5)) this.#lastingFailure = failure
       throw failure
-    }
-    for (const change of changes) {
-      if (typeof change === 'number') this.#pages.delete(change)
-      else this.#pages.set(change.id, change.bytes)
     }
   }
 

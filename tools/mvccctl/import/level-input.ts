@@ -1,11 +1,20 @@
-import { accessSync, constants, existsSync, symlinkSync } from 'node:fs'
+import {
+  accessSync,
+  constants,
+  copyFileSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs'
+import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { Level } from 'level'
 import { toBytes } from '../../../src/bytes.js'
 import { codeOf, invalidArgument, ioError, MvccError } from '../../../src/errors.js'
 import { MiB } from '../../../src/limits.js'
 import { ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
-import { copyLevelDirectory } from '../../../src/recovery/offline.js'
 import type { ReadFlags } from '../arguments.js'
 import { Keyspace } from '../data/keyspace.js'
 import { shortened } from '../data/literal.js'
@@ -43,6 +52,30 @@ export function levelInput(path: string, flags: ReadFlags): Input {
     const { table = ROOT_KEYSPACE, keyEncoding = 'binary', valueEncoding = 'binary' } = keyspace
     return [{ keyspace: table, keyEncoding, valueEncoding }]
   }
+}
+
+/**
+ * A temporary stand-in for a LevelDB directory, which LevelDB may change as it likes: it has no read-only
+ * open. Tables are never written to, so a link to each is enough. `remove` also runs when the process exits.
+ */
+function copyLevelDirectory(source: string): { directory: string; remove(): void } {
+  const directory = mkdtempSync(join(tmpdir(), 'mvccdb-'))
+  const remove = (): void => {
+    process.off('exit', remove)
+    rmSync(directory, { recursive: true, force: true, maxRetries: 3 })
+  }
+  process.on('exit', remove)
+  try {
+    for (const name of readdirSync(source)) {
+      const [from, to] = [join(source, name), join(directory, name)]
+      if (/\.(ldb|sst)$/.test(name) && process.platform !== 'win32') symlinkSync(from, to)
+      else if (/^(CURRENT|MANIFEST-\d+|\d+\.(log|ldb|sst))$/.test(name)) copyFileSync(from, to)
+    }
+  } catch (error) {
+    remove()
+    throw error
+  }
+  return { directory, remove }
 }
 
 /** LevelDB then takes the original's lock, without writing to it, and so refuses a database that is in use. */

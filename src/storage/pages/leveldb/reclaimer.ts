@@ -7,6 +7,7 @@
  */
 import { statfs } from 'node:fs/promises'
 import { MiB } from '../../../limits.js'
+import { bytesOf } from './compaction-reach.js'
 import { type IdRange, type ListedTable, overlaps } from './table-list.js'
 
 const SLACK_BYTES = 4 * MiB
@@ -18,17 +19,14 @@ const SPARE_TABLES = 16
 const BYTES_PER_TABLE = 2 * MiB
 
 export interface Compactable {
-  tables(): ListedTable[]
-  settle(): Promise<void>
+  tables(): readonly ListedTable[]
+  flush(): Promise<void>
   compactIds(range: IdRange): Promise<void>
 }
 
 interface Slice extends IdRange {
   readonly tableCount: number
 }
-
-const bytesOf = (items: readonly { bytes: number }[]): number =>
-  items.reduce((sum, { bytes }) => sum + bytes, 0)
 
 export class Reclaimer {
   readonly #store: Compactable
@@ -50,7 +48,7 @@ export class Reclaimer {
     let budgetBytes = BASE_BUDGET_BYTES + 2 * this.#writtenBytes
     this.#writtenBytes = 0
     if (!this.#isBloated() && !this.#isScattered()) return
-    await this.#store.settle()
+    await this.#store.flush()
     const slices = slicesOf(this.#store.tables())
     if (!this.#isBloated()) {
       const [busiest] = slices.sort((a, b) => b.tableCount - a.tableCount)

@@ -1,223 +1,215 @@
 /**
- * Checks a table before LevelDB reads it. LevelDB ignores its own checksums and asserts instead, so one zeroed
- * sector or a key out of order aborts the process.
+ * One of LevelDB's tables:
  *
  *   data blocks | filter | block that names the filter | index of the data blocks | footer
  *
- * All but the data blocks are held to their checksums. Of a data block only the shape is checked, which is far
- * cheaper and is all that LevelDB relies on: the values are pages, with checksums of their own.
+ * A page that is found proves itself by its own checksum, so LevelDB's are left for what is not found, for
+ * markers, and for blame. Damage is `MVCC_CORRUPTION`. A file that is gone is the system's `ENOENT`.
  */
-import { closeSync, openSync, readSync } from 'node:fs'
-import { codeOf, corruption, messageOf } from '../../../errors.js'
-import { firstIndex } from '../../../mvcc/search.js'
-import { ByteCursor, ID_BYTES, idOf, levelChecksum, TAG_BYTES } from './coding.js'
-import type { ListedTable } from './table-list.js'
+import { corruption, MvccError, messageOf } from '../../../errors.js'
+import { BlockCursor, BlockIndex } from './blocks.js'
+import { type Allocate, ByteCursor, type Finding, KEY_BYTES, levelChecksum, PUT } from './coding.js'
+import type { PooledFile } from './pooled-file.js'
+import { isSystemError, type ListedTable } from './table-list.js'
 
 const FOOTER_BYTES = 48
 const MAGIC = 0xdb4775248b80fb57n
 /** A byte for the compression, then a checksum. */
 const TRAILER_BYTES = 5
-const PUT = 1
 
 /** Shared, because every use is synchronous. */
-const blockScratch = Buffer.allocUnsafeSlow(32 * 1024)
-const keyScratch = Buffer.alloc(64)
+const scratch = Buffer.allocUnsafeSlow(32 * 1024)
+const entry = new BlockCursor()
 
 interface Extent {
   readonly offset: number
   readonly bytes: number
 }
 
-interface DataBlock extends Extent {
-  /** No id in the block is above this, and none in the next is below it. */
-  readonly boundId: number
-}
-
 function readExtent(cursor: ByteCursor): Extent {
   return { offset: cursor.varint(), bytes: cursor.varint() }
 }
 
-/** A table's index block, read in place: an open must not pay for its thousands of entries. */
-class BlockIndex {
-  readonly length: number
-  readonly isChecked: Uint8Array
-  readonly #bytes: Buffer
-  readonly #entriesEnd: number
-
-  /** Each entry of an index has its whole key, and its offset at the block's end. */
-  constructor(block: Buffer) {
-    this.#bytes = Buffer.from(block)
-    this.length = block.readUInt32LE(block.length - 4)
-    this.#entriesEnd = block.length - 4 * (this.length + 1)
-    if (this.length === 0 || this.#entriesEnd <= 0) throw new Error('its end is malformed')
-    this.isChecked = new Uint8Array(this.length)
-  }
-
-  at(index: number): DataBlock {
-    const cursor = new ByteCursor(this.#bytes, this.#entriesEnd)
-    cursor.at = this.#bytes.readUInt32LE(this.#entriesEnd + 4 * index)
-    if (cursor.varint() !== 0) throw new Error('a key is malformed')
-    const keyBytes = cursor.varint()
-    cursor.varint()
-    const boundId = idOf(this.#bytes.subarray(cursor.skip(keyBytes)), keyBytes - TAG_BYTES)
-    return { offset: cursor.varint(), bytes: cursor.varint(), boundId }
-  }
+function scratchOf(length: number): Buffer {
+  return length <= scratch.length ? scratch : Buffer.allocUnsafeSlow(length)
 }
 
-/** Gives each entry's key, in `keyScratch`, and leaves `value` at the start of its value. */
-function walk(block: Buffer, bytes: number, visit: (keyBytes: number, value: ByteCursor) => void): void {
-  const restarts = block.readUInt32LE(bytes - 4)
-  const end = bytes - 4 * (restarts + 1)
-  if (block[bytes] !== 0 || restarts === 0 || end < 0) throw new Error('its end is malformed')
-  const cursor = new ByteCursor(block, end)
-  let restart = 0
-  for (let keyBytes = 0; cursor.hasMore; ) {
-    const isRestart = restart < restarts && block.readUInt32LE(end + 4 * restart) === cursor.at
-    const [shared, own, valueBytes] = [cursor.varint(), cursor.varint(), cursor.varint()]
-    if (shared > (isRestart ? 0 : keyBytes) || (restart === 0 && !isRestart)) {
-      throw new Error('a key is malformed')
-    }
-    if (isRestart) restart++
-    const start = cursor.skip(own + valueBytes)
-    keyBytes = shared + own
-    for (let i = 0; i < own && shared + i < keyScratch.length; i++) keyScratch[shared + i] = block[start + i]
-    cursor.at = start + own
-    visit(keyBytes, cursor)
-    cursor.at = start + own + valueBytes
-  }
-  if (restart !== restarts) throw new Error('its entries do not match their offsets')
-}
-
-/** Damage is `MVCC_CORRUPTION`. A file that is gone is the system's `ENOENT`. */
 export class TableFile {
-  readonly listed: ListedTable
-  readonly #path: string
-  readonly #reportedAs: string
-  #descriptor: number | undefined
-  #blocks: BlockIndex | undefined
+  /** Its level changes when LevelDB moves it down. */
+  listed: ListedTable
+  readonly file: PooledFile
+  #index: BlockIndex | undefined
+  #isIndexChecked = false
+  /** The ids of blocks that were read in vain, so that the pages under a block of markers pay for it once. */
+  #idsByBlock: (Float64Array | undefined)[] | undefined
+  /** Where the block starts that is being read, for errors. */
+  #offset = 0
 
-  constructor(listed: ListedTable, path: string, reportedAs: string) {
+  constructor(listed: ListedTable, file: PooledFile) {
     this.listed = listed
-    this.#path = path
-    this.#reportedAs = reportedAs
+    this.file = file
   }
 
-  get blockCount(): number {
-    return this.#index().length
+  /** `id` lies in the table's range. */
+  find(id: number, allocate: Allocate): Finding {
+    try {
+      const index = this.#index ?? this.#readIndex()
+      const at = index.search(id, id - this.listed.firstId)
+      const ids = this.#idsByBlock?.[at]
+      const known = ids === undefined ? id : signedIdIn(ids, id)
+      if (known !== id) return known === undefined ? undefined : null
+      index.select(at)
+      const isDirect = index.endsWithPage(at, id)
+      const block = this.#read(index, isDirect ? allocate : scratchOf)
+      for (entry.start(block, index.bytes); entry.next(); ) {
+        if (entry.id !== id) continue
+        if (entry.kind !== PUT || entry.keyBytes !== KEY_BYTES) break
+        if (isDirect) return block.subarray(entry.valueAt, entry.valueEnd)
+        const page = allocate(entry.valueEnd - entry.valueAt)
+        return page.subarray(0, block.copy(page, 0, entry.valueAt, entry.valueEnd))
+      }
+      return this.#noteMiss(at, id)
+    } catch (error) {
+      throw this.#diagnose(error)
+    } finally {
+      entry.stop()
+    }
   }
 
-  spans(id: number): boolean {
-    return this.listed.firstId <= id && id <= this.listed.lastId
+  /** Whether the index alone shows that the table has this page. */
+  lists(id: number): boolean {
+    return this.#judge(() => {
+      const index = this.#index ?? this.#readIndex()
+      return index.endsWithPage(index.search(id, id - this.listed.firstId), id)
+    })
   }
 
-  /** The blocks that LevelDB may read to find `id`: an id that equals a bound can lie on either side of it. */
-  blocksFor(id: number): number[] {
-    const { length } = this.#index()
-    const first = firstIndex(length, (at) => this.#block(at).boundId >= id)
-    if (first === length) return []
-    return this.#block(first).boundId === id && first + 1 < length ? [first, first + 1] : [first]
+  /** The blocks from the one for `id` on, up to the one for `lastId`. Checks all that is not a data block. */
+  blocksFor(id = 0, lastId = Infinity): number[] {
+    return this.#judge(() => {
+      const index = this.#checkedIndex()
+      const first = index.search(id, 0)
+      return Array.from({ length: index.search(lastId, 0) - first + 1 }, (_, at) => first + at)
+    })
   }
 
-  checkShape(at: number): void {
-    const { isChecked } = this.#index()
-    if (isChecked[at]) return
-    const block = this.#block(at)
-    const highestId = Math.min(block.boundId, this.listed.lastId)
-    let lastId = at === 0 ? this.listed.firstId : this.#block(at - 1).boundId
-    let lastSequence = Infinity
-    this.#judge(block.offset, () =>
-      walk(this.#read(block), block.bytes, (keyBytes) => {
-        const id = idOf(keyScratch)
-        const sequence = keyScratch.readUIntLE(ID_BYTES + 1, 6) + keyScratch[ID_BYTES + 7] * 2 ** 48
+  /**
+   * The ids of a block, negated for markers. It checks the block's shape, which is all that LevelDB relies on,
+   * and the checksum only if there is a marker: a damaged one could take a live page with it.
+   */
+  idsOf(at: number): number[] {
+    return this.#judge(() => {
+      const index = this.#checkedIndex()
+      const highestId = Math.min(index.boundOf(at), this.listed.lastId)
+      let lastId = at === 0 ? this.listed.firstId : index.boundOf(at - 1)
+      let lastSequence = Infinity
+      const ids: number[] = []
+      index.select(at)
+      const block = this.#read(index, scratchOf)
+      if (block[index.bytes] !== 0) throw new Error('its end is malformed')
+      for (entry.start(block, index.bytes); entry.next(); ) {
+        const { id, sequence, kind } = entry
         const isInOrder = id <= highestId && (id > lastId || (id === lastId && sequence < lastSequence))
-        if (keyBytes !== ID_BYTES + TAG_BYTES || keyScratch[ID_BYTES] > PUT || !isInOrder) {
-          throw new Error('a key is out of place')
-        }
+        if (entry.keyBytes !== KEY_BYTES || kind > PUT || !isInOrder) throw new Error('a key is out of place')
+        ids.push(kind === PUT ? id : -id)
         lastId = id
         lastSequence = sequence
-      }),
-    )
-    isChecked[at] = 1
+      }
+      if (ids.some((id) => id < 0)) assertIntact(block, index.bytes)
+      return ids
+    })
   }
 
   checkContents(at: number): void {
-    const block = this.#block(at)
-    this.#judge(block.offset, () => this.#readIntact(block))
+    this.#judge(() => {
+      const index = this.#checkedIndex()
+      index.select(at)
+      this.#readIntact(index, scratchOf)
+    })
   }
 
-  holds(id: number): boolean {
-    let isHeld = false
-    for (const block of this.blocksFor(id).map((at) => this.#block(at))) {
-      this.#judge(block.offset, () =>
-        walk(this.#read(block), block.bytes, () => {
-          isHeld ||= idOf(keyScratch) === id && keyScratch[ID_BYTES] === PUT
-        }),
-      )
-    }
-    return isHeld
-  }
-
-  /** The next use opens the file again. */
-  close(): void {
-    if (this.#descriptor !== undefined) closeSync(this.#descriptor)
-    this.#descriptor = undefined
-  }
-
-  #block(at: number): DataBlock {
-    const index = this.#index()
-    return this.#judge(this.listed.bytes - FOOTER_BYTES, () => index.at(at))
-  }
-
-  #index(): BlockIndex {
-    this.#blocks ??= this.#readIndex()
-    return this.#blocks
+  #noteMiss(at: number, id: number): null | undefined {
+    const ids = Float64Array.from(this.idsOf(at))
+    this.#idsByBlock ??= new Array(this.#checkedIndex().length)
+    this.#idsByBlock[at] = ids
+    return signedIdIn(ids, id) === undefined ? undefined : null
   }
 
   #readIndex(): BlockIndex {
-    const offset = this.listed.bytes - FOOTER_BYTES
-    const [names, index] = this.#judge(offset, () => {
-      const footer = this.#read({ offset, bytes: FOOTER_BYTES - TRAILER_BYTES })
-      if (footer.readBigUInt64LE(FOOTER_BYTES - 8) !== MAGIC) throw new Error('it is not a footer')
-      const cursor = new ByteCursor(footer)
-      return [readExtent(cursor), readExtent(cursor)]
-    })
-    const filters: Extent[] = []
-    this.#judge(names.offset, () =>
-      walk(this.#readIntact(names), names.bytes, (_, value) => filters.push(readExtent(value))),
-    )
-    for (const filter of filters) this.#judge(filter.offset, () => this.#readIntact(filter))
-    return this.#judge(index.offset, () => new BlockIndex(this.#readIntact(index).subarray(0, index.bytes)))
+    const { index } = this.#readFooter()
+    this.#index = new BlockIndex(this.#read(index, Buffer.allocUnsafeSlow), index.bytes)
+    return this.#index
   }
 
-  #readIntact(extent: Extent): Buffer {
-    const block = this.#read(extent)
-    if (block.readUInt32LE(extent.bytes + 1) !== levelChecksum(block.subarray(0, extent.bytes + 1))) {
-      throw new Error('it does not match its checksum')
+  #checkedIndex(): BlockIndex {
+    if (this.#isIndexChecked && this.#index !== undefined) return this.#index
+    const { names, index } = this.#readFooter()
+    const block = this.#readIntact(names, Buffer.allocUnsafeSlow)
+    const named = new BlockCursor()
+    for (named.start(block, names.bytes); named.next(); ) {
+      this.#readIntact(readExtent(new ByteCursor(block.subarray(named.valueAt))), scratchOf)
     }
+    this.#index = new BlockIndex(this.#readIntact(index, Buffer.allocUnsafeSlow), index.bytes)
+    this.#isIndexChecked = true
+    return this.#index
+  }
+
+  #readFooter(): { names: Extent; index: Extent } {
+    const extent = { offset: this.listed.bytes - FOOTER_BYTES, bytes: FOOTER_BYTES - TRAILER_BYTES }
+    const footer = new ByteCursor(this.#read(extent, scratchOf), FOOTER_BYTES)
+    if (footer.bytes.readBigUInt64LE(FOOTER_BYTES - 8) !== MAGIC) throw new Error('it is not a footer')
+    return { names: readExtent(footer), index: readExtent(footer) }
+  }
+
+  #readIntact(extent: Extent, allocate: Allocate): Buffer {
+    const block = this.#read(extent, allocate)
+    assertIntact(block, extent.bytes)
     return block
   }
 
-  /** The block with its trailer, valid until the next read. */
-  #read({ offset, bytes }: Extent): Buffer {
+  /** The block with its trailer. */
+  #read({ offset, bytes }: Extent, allocate: Allocate): Buffer {
     const length = bytes + TRAILER_BYTES
+    this.#offset = offset
     if (offset + length > this.listed.bytes) throw new Error('it lies outside the file')
-    const block = length <= blockScratch.length ? blockScratch : Buffer.allocUnsafeSlow(length)
-    this.#descriptor ??= openSync(this.#path, 'r')
-    for (let done = 0; done < length; ) {
-      const read = readSync(this.#descriptor, block, done, length - done, offset + done)
-      if (read === 0) throw new Error('it is cut short')
-      done += read
-    }
+    const block = allocate(length)
+    if (this.file.read(block, 0, length, offset) < length) throw new Error('it is cut short')
     return block
   }
 
-  #judge<Result>(offset: number, read: () => Result): Result {
+  #judge<Result>(read: () => Result): Result {
     try {
       return read()
-    } catch (cause) {
-      if (/^E[A-Z]+$/.test(String(codeOf(cause)))) throw cause
-      const details = { offset: Math.min(offset, this.listed.bytes), cause }
-      throw corruption(this.#reportedAs, `a block is unreadable (${messageOf(cause)})`, details)
+    } catch (error) {
+      throw this.#diagnose(error)
+    } finally {
+      entry.stop()
     }
   }
+
+  #diagnose(cause: unknown): unknown {
+    const isOutOfMemory = /allocation failed/.test(messageOf(cause))
+    if (cause instanceof MvccError || isSystemError(cause) || isOutOfMemory) return cause
+    // The fault may be in the index, and the file may be put right.
+    if (!this.#isIndexChecked) this.#index = undefined
+    const details = { offset: Math.min(this.#offset, this.listed.bytes), cause }
+    return corruption(this.file.path, `a block is unreadable (${messageOf(cause)})`, details)
+  }
+}
+
+function assertIntact(block: Buffer, bytes: number): void {
+  if (block.readUInt32LE(bytes + 1) !== levelChecksum(block, 0, bytes + 1)) {
+    throw new Error('it does not match its checksum')
+  }
+}
+
+/** The newest entry for `id` among the ids of a block. */
+function signedIdIn(ids: Float64Array, id: number): number | undefined {
+  let low = 0
+  for (let high = ids.length - 1; low < high; ) {
+    const middle = (low + high) >>> 1
+    if (Math.abs(ids[middle]) < id) low = middle + 1
+    else high = middle
+  }
+  return Math.abs(ids[low]) === id ? ids[low] : undefined
 }

@@ -1,0 +1,99 @@
+/** The few calls that we make of LevelDB itself. None of them reads a page, or takes its lock on the main thread. */
+import { join } from 'node:path'
+import type { Level } from 'level'
+import { codeOf, corruption, ioError, messageOf } from '../../../errors.js'
+import { MiB } from '../../../limits.js'
+import type { StoredPage } from '../../disk.js'
+import type { IdRange } from './table-list.js'
+
+/** In Node, `level` is classic-level, but its types offer only what a browser has too. */
+type NodeLevel = Level<Buffer, Buffer> & {
+  compactRange(start: Buffer, end: Buffer): Promise<void>
+  approximateSize(start: Buffer, end: Buffer): Promise<number>
+}
+
+export const TABLE_BYTES = 8 * MiB
+
+const OPTIONS = {
+  keyEncoding: 'buffer',
+  valueEncoding: 'buffer',
+  // Our reader takes a page as it lies, and salvage can find it in a damaged table.
+  compression: false,
+  // The least there is. A block ends with the entry that fills it, so a read fetches little but its page.
+  blockSize: 1024,
+  writeBufferSize: TABLE_BYTES,
+  maxFileSize: TABLE_BYTES,
+  // The least there is. LevelDB keeps each table that it writes mapped, for reads that never come.
+  maxOpenFiles: 74,
+}
+
+/** Big-endian, so that new pages sort last. */
+function keyOf(id: number, key = Buffer.allocUnsafe(8)): Buffer {
+  key.writeUInt32BE(Math.floor(id / 2 ** 32), 0)
+  key.writeUInt32BE(id % 2 ** 32, 4)
+  return key
+}
+
+export class LevelHandle {
+  readonly #level: NodeLevel
+  /** A batch copies each key as it is added. */
+  readonly #key = Buffer.alloc(8)
+
+  private constructor(level: NodeLevel) {
+    this.#level = level
+  }
+
+  static async open(directory: string, createIfMissing: boolean): Promise<LevelHandle> {
+    const { Level } = await import('level')
+    const level = new Level<Buffer, Buffer>(directory, { ...OPTIONS, createIfMissing })
+    try {
+      await level.open()
+    } catch (error) {
+      throw diagnose(codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? (error as Error).cause : error, directory)
+    }
+    return new LevelHandle(level as NodeLevel)
+  }
+
+  /** Not synced: the flush syncs the table, and the log is mostly removed before it has reached the disk. */
+  put(pages: readonly StoredPage[]): Promise<void> {
+    const batch = this.#level.batch()
+    for (const { id, bytes } of pages) batch.put(keyOf(id, this.#key), bytes)
+    return batch.write()
+  }
+
+  /** Synced, so that an old root is gone before the segments that follow it. */
+  remove(ids: readonly number[]): Promise<void> {
+    const batch = this.#level.batch()
+    for (const id of ids) batch.del(keyOf(id, this.#key))
+    return batch.write({ sync: true })
+  }
+
+  /**
+   * Any compaction starts by writing LevelDB's memtable to a table, and waits for the compaction that is running.
+   * No page has id 0, so it ends there. It reports no failure.
+   */
+  flush(): Promise<void> {
+    return this.compact({ firstId: 0, lastId: 0 })
+  }
+
+  compact({ firstId, lastId }: IdRange): Promise<void> {
+    return this.#level.compactRange(keyOf(firstId), keyOf(lastId))
+  }
+
+  /** LevelDB counts a table only once the MANIFEST is synced, whereas a reader sees it when that is written. */
+  async hasTablesFrom(id: number): Promise<boolean> {
+    return (await this.#level.approximateSize(keyOf(id), keyOf(Number.MAX_SAFE_INTEGER))) > 0
+  }
+
+  close(): Promise<void> {
+    return this.#level.close()
+  }
+}
+
+/** LevelDB reports a missing or shortened file as an I/O error, but it is damage. */
+function diagnose(error: unknown, directory: string): Error {
+  const message = messageOf(error)
+  if (!/Corruption|No such file|Invalid argument/.test(message)) return ioError(`open ${directory}`, error)
+  const named = /(\d+\.(?:ldb|log)|MANIFEST-\d+|CURRENT)(?::|$)/.exec(message)?.[1] ?? ''
+  return corruption(join(directory, named), `LevelDB says "${message}"`, { cause: error })
+}

@@ -1,0 +1,56 @@
+import { closeSync, openSync, readSync } from 'node:fs'
+import { codeOf } from '../../../errors.js'
+
+/** Enough for 4 GiB of tables. Beyond that, a read may pay a few microseconds for an open. */
+export const MAX_OPEN_FILES = 512
+const CLOSED = -1
+
+/** The files that have a descriptor, in the order in which they got it. */
+export type FilePool = Set<PooledFile>
+
+export function closeFiles(pool: FilePool): void {
+  for (const file of pool) file.close()
+}
+
+/** A file that is opened when it is read, and closed when its pool needs the room. */
+export class PooledFile {
+  readonly path: string
+  readonly #pool: FilePool
+  #descriptor = CLOSED
+
+  constructor(path: string, pool: FilePool) {
+    this.path = path
+    this.#pool = pool
+  }
+
+  /** Gives how much it read, which is less than `length` only at the end of the file. */
+  read(into: Buffer, at: number, length: number, position: number): number {
+    if (this.#descriptor === CLOSED) this.#open()
+    let done = 0
+    while (done < length) {
+      const read = readSync(this.#descriptor, into, at + done, length - done, position + done)
+      if (read === 0) break
+      done += read
+    }
+    return done
+  }
+
+  /** The next read opens the file again. */
+  close(): void {
+    if (!this.#pool.delete(this)) return
+    closeSync(this.#descriptor)
+    this.#descriptor = CLOSED
+  }
+
+  #open(): void {
+    if (this.#pool.size >= MAX_OPEN_FILES) this.#pool.values().next().value?.close()
+    try {
+      this.#descriptor = openSync(this.path, 'r')
+    } catch (error) {
+      if (codeOf(error) !== 'EMFILE') throw error
+      closeFiles(this.#pool)
+      this.#descriptor = openSync(this.path, 'r')
+    }
+    this.#pool.add(this)
+  }
+}
