@@ -128,6 +128,16 @@ describe('writing', () => {
     )
   })
 
+  test('an array that starts with a float comes back, whatever follows', () => {
+    for (const length of [1, 4096, 4097]) {
+      const floats = Array.from({ length }, (_, i) => i + 0.5)
+      for (const value of [floats, [...floats, 1, Number.NaN, undefined, 'a', [0.5], 1.5]]) {
+        assert.deepStrictEqual(roundTrip(msgpack, value), value)
+        expectFailure(() => decode(msgpack, msgpack.encode(value).slice(0, -1)), INVALID, 'cut short')
+      }
+    }
+  })
+
   test('very wide bigints and the extreme dates come back', () => {
     const value = [7n ** 200_000n, -(7n ** 200_000n), -(1n << 4095n), new Date(8.64e15), new Date(-8.64e15)]
     assert.deepStrictEqual(roundTrip(msgpack, value), value)

@@ -112,8 +112,23 @@ function enter(reader: Reader, itemCount: number, depth: number): void {
 function readArray(reader: Reader, length: number, depth: number): unknown[] {
   enter(reader, length, depth)
   // A long array grows as it is read, since nested headers can each claim all the remaining bytes.
-  const array: unknown[] = length <= 4096 ? new Array(length) : []
+  const room = length <= 4096 ? length : 0
+  if (length > 0 && reader.source[reader.position] === Tag.Float64)
+    return readVector(reader, length, room, depth)
+  const array: unknown[] = new Array(room)
   for (let i = 0; i < length; i++) array[i] = readItem(reader, depth)
+  return array
+}
+
+/** Apart from `readArray`, so that V8 keeps the numbers unboxed. Other items may follow the first. */
+function readVector(reader: Reader, length: number, room: number, depth: number): unknown[] {
+  const array: unknown[] = new Array(room)
+  for (let i = 0; i < length; i++) {
+    if (reader.source[reader.position] === Tag.Float64) {
+      reader.advance(1)
+      array[i] = reader.float64()
+    } else array[i] = readItem(reader, depth)
+  }
   return array
 }
 
