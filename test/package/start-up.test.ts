@@ -58,6 +58,12 @@ test('the first use loads the rest', async () => {
   expect(scripts).toContain('node:internal/crypto/webcrypto')
 })
 
+test('a store in memory loads no lock library', async () => {
+  const hasLibrary = async (steps) =>
+    (await loadedBy(steps)).scripts.some((url) => url.includes('/proper-lockfile/'))
+  expect([await hasLibrary('await open()'), await hasLibrary('await open(path)')]).toEqual([false, true])
+})
+
 test('import, require, mvccdb/level and the parts loaded later share their classes', () => {
   const answers = run(
     `import { createRequire } from 'node:module'

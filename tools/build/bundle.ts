@@ -36,19 +36,34 @@ async function findRoots(): Promise<Set<string>> {
 }
 
 /** esbuild makes a chunk for each set of roots that share code. If every root needs all of the core, it stays whole. */
-function keepCoreWhole(roots: ReadonlySet<string>): Plugin {
+function withWholeCore(source: string): string {
+  return `${source}\nimport ${JSON.stringify(MAIN)}`
+}
+
+/**
+ * To import one of its own modules, Node builds a wrapper and reads every export, which loads what the module had
+ * put off. Asking for the module itself saves a tenth of the library's import.
+ */
+function withBareBuiltins(source: string): string {
+  return source.replace(
+    /^import (?:\* as )?(\w+|\{[^}]*\}) from ('node:[\w/]+');$/gm,
+    (_, names: string, builtin: string) =>
+      `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule(${builtin});`,
+  )
+}
+
+function rewriting(roots: ReadonlySet<string>): Plugin {
   return {
-    name: 'keep-core-whole',
+    name: 'rewriting',
     setup({ onLoad }) {
-      onLoad({ filter: /\.js$/ }, ({ path }) =>
-        roots.has(path) && path !== MAIN
-          ? { contents: `${readFileSync(path, 'utf8')}\nimport ${JSON.stringify(MAIN)}` }
-          : undefined,
-      )
+      onLoad({ filter: /\.js$/ }, ({ path }) => {
+        const source = withBareBuiltins(readFileSync(path, 'utf8'))
+        return { contents: roots.has(path) && path !== MAIN ? withWholeCore(source) : source }
+      })
     },
   }
 }
 
-const plugins = [keepCoreWhole(await findRoots())]
+const plugins = [rewriting(await findRoots())]
 rmSync(OPTIONS.outdir, { recursive: true, force: true })
 await build({ ...OPTIONS, plugins })

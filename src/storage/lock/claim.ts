@@ -5,6 +5,7 @@ import { codeOf, ioError, MvccError } from '../../errors.js'
 import { enterGate, type Gate, gateState, removeStaleGates } from './gate.js'
 import { type Heartbeat, startHeartbeat } from './heartbeat.js'
 import { type KernelLock, takeKernelLock } from './kernel-lock.js'
+import { lockfileLibrary } from './lockfile-library.js'
 import { hasOwnerFile, type Owner, readOwner, removeOwner, writeOwner } from './owner.js'
 import { fillReserve } from './reserve.js'
 
@@ -59,7 +60,8 @@ class Claim implements Lock {
   /** The steps after the gate. */
   async complete(): Promise<boolean> {
     const folder = this.#folder
-    this.#kernelLock = await takeKernelLock(folder)
+    // The library loads while LevelDB syncs on its thread. If that fails, `startHeartbeat` tries again and reports it.
+    this.#kernelLock = await takeKernelLock(folder, () => lockfileLibrary().catch(() => {}))
     if (this.#kernelLock === undefined) return false
     // A holder loses its kernel lock if its own process reads or copies LOCK, yet it still owns the store.
     const previous = readOwner(folder)

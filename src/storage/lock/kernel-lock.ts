@@ -2,8 +2,9 @@
  * The authority on who holds a store: a file lock, which the kernel drops when its process dies. Node has no
  * call for one, so we borrow the lock of an empty LevelDB. Call this only from inside the gate.
  */
-import { chmodSync, lstatSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs'
+import { chmodSync, existsSync, lstatSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
+import { setImmediate } from 'node:timers'
 import { Level } from 'level'
 import { codeOf, messageOf } from '../../errors.js'
 import { discard } from './discard.js'
@@ -17,9 +18,12 @@ export interface KernelLock {
   close(): Promise<void>
 }
 
-/** Gives `undefined` if someone else has the lock. */
-export async function takeKernelLock(folder: string): Promise<KernelLock | undefined> {
-  const level = new Level(join(folder, KERNEL_FOLDER))
+/** Gives `undefined` if someone else has the lock. `meanwhile` runs once LevelDB's thread is at work. */
+export async function takeKernelLock(folder: string, meanwhile: () => void): Promise<KernelLock | undefined> {
+  const location = join(folder, KERNEL_FOLDER)
+  // Leave to create would first cost a trip to the thread pool, for a folder that is nearly always there.
+  const level = new Level(location, { createIfMissing: !existsSync(join(location, 'CURRENT')) })
+  setImmediate(meanwhile)
   try {
     await level.open()
     return level

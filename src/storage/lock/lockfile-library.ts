@@ -14,14 +14,15 @@ import type * as ProperLockfile from 'proper-lockfile'
 type LockfileLibrary = Pick<typeof ProperLockfile, 'lock'>
 
 let privateCopy: LockfileLibrary | undefined
-try {
-  privateCopy = loadPrivateCopy()
-} catch {
-  // Inside a bundle there are no files to load it from, so the plain import below has to do.
-}
 
 export async function lockfileLibrary(): Promise<LockfileLibrary> {
-  return privateCopy ?? (await import('proper-lockfile')).default
+  try {
+    privateCopy ??= loadPrivateCopy()
+    return privateCopy
+  } catch {
+    // Inside a program's bundle there are no files to load it from, so the plain import has to do.
+    return (await import('proper-lockfile')).default
+  }
 }
 
 function loadPrivateCopy(): LockfileLibrary {

@@ -21,16 +21,19 @@ export interface ProbeResult {
   readonly row?: Row
 }
 
+/** Not `performance`, whose first use loads a module. */
+const nowMs = (): number => process.uptime() * 1000
+
 const probe: Probe = JSON.parse(process.argv[2])
-const startMs = performance.now()
+const startMs = nowMs()
 const open = await ENGINES[probe.engine].load()
-const importedMs = performance.now()
+const importedMs = nowMs()
 const store = await open(probe.directory)
 if (probe.row) await store.put(probe.key, probe.row)
 const row = probe.row ?? store.get(probe.key)
-const usedMs = performance.now()
+const usedMs = nowMs()
 await store.close()
-const closeMs = performance.now() - usedMs
+const closeMs = nowMs() - usedMs
 
 const result: ProbeResult = { importMs: importedMs - startMs, useMs: usedMs - importedMs, closeMs, row }
 console.log(JSON.stringify(result))
