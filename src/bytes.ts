@@ -33,16 +33,19 @@ export function writeBytes(target: Buffer, offset: number, bytes: Bytes): number
   return offset + length
 }
 
-/** V8 copies a shorter slice by itself. */
-const MIN_SLICE_LENGTH = 13
-const scratch = Buffer.allocUnsafeSlow(1024)
+/** Below this length a loop beats making a view. */
+const SHORT_COPY_BYTES = 32
 
-/** The same bytes in a string of their own. One cut from a larger string would keep all of that alive. */
-export function detach(bytes: Bytes): Bytes {
-  if (bytes.length < MIN_SLICE_LENGTH) return bytes
-  const copy = bytes.length <= scratch.length ? scratch : Buffer.allocUnsafeSlow(bytes.length)
-  // Always natively: a loop is slow on just those strings that are joined or cut from others.
-  return readBytes(copy, 0, (copy as RawBuffer).latin1Write(bytes, 0, bytes.length))
+export function copyBytes(
+  source: Uint8Array,
+  start: number,
+  end: number,
+  target: Buffer,
+  offset: number,
+): void {
+  const length = end - start
+  if (length <= SHORT_COPY_BYTES) for (let i = 0; i < length; i++) target[offset + i] = source[start + i]
+  else target.set(new Uint8Array(source.buffer, source.byteOffset + start, length), offset)
 }
 
 export function toBuffer(bytes: Bytes): Buffer {
@@ -51,6 +54,10 @@ export function toBuffer(bytes: Bytes): Buffer {
 
 export function toBytes(view: Uint8Array): Bytes {
   return Buffer.from(view.buffer, view.byteOffset, view.byteLength).toString('latin1')
+}
+
+export function spanOf(bytes: Bytes): Span {
+  return { bytes: toBuffer(bytes), length: bytes.length }
 }
 
 export function spanToBytes({ bytes, length }: Span): Bytes {

@@ -1,6 +1,5 @@
 import type { ConflictError } from '../errors.js'
 import type { Engine, Verdict } from '../mvcc/engine.js'
-import { contains } from '../mvcc/key-range.js'
 import type { Encodings } from '../mvcc/settings.js'
 import type { Transaction, TransactionMode } from '../mvcc/transactions/transaction.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
@@ -66,10 +65,7 @@ export class Attempt {
 
   /** A rollback may have undone every write to a keyspace. */
   #encodingsInUse(codecs: Set<KeyspaceCodec>): Encodings[] {
-    const hasWrite = ({ extent }: KeyspaceCodec): boolean => {
-      for (const key of this.transaction.writes.entries.keys()) if (contains(extent, key)) return true
-      return false
-    }
-    return [...codecs].filter(hasWrite).map(({ encodings }) => encodings)
+    const { writes } = this.transaction
+    return [...codecs].filter(({ extent }) => writes.touches(extent)).map(({ encodings }) => encodings)
   }
 }

@@ -1,9 +1,9 @@
 /// <reference lib="es2024.string" />
-import { type Bytes, spanToBytes, toBuffer, toBytes, writeBytes } from '../bytes.js'
+import { type Bytes, type Span, toBuffer, toBytes } from '../bytes.js'
 import type { KeyCodec, ValueCodec } from '../codec/codec.js'
 import { keyCodecs, valueCodecs } from '../codec/index.js'
 import { invalidArgument, MvccError } from '../errors.js'
-import { MAX_KEY_BYTES, MAX_TABLE_NAME_BYTES, MAX_VALUE_BYTES } from '../limits.js'
+import { MAX_KEY_BYTES, MAX_TABLE_NAME_BYTES } from '../limits.js'
 import {
   ALL_KEYS,
   endingBefore,
@@ -20,9 +20,6 @@ import { wrongArgument } from './options.js'
 
 /** No UTF-8 or tuple key starts with this byte. */
 export const TABLE_MARK = '\xff'
-
-/** A value that is not in a page yet is copied here to be decoded. */
-const scratch = Buffer.allocUnsafeSlow(64 * 1024)
 
 /** The name's length comes first, so that no table's prefix starts another's. */
 export function tablePrefix(name: unknown): Bytes {
@@ -91,15 +88,9 @@ export class KeyspaceCodec {
     return this.#keys.decode(this.#prefix === '' ? bytes : bytes.slice(this.#prefix.length))
   }
 
-  encodeValue(value: unknown): Bytes {
-    const bytes = spanToBytes(this.#values.encode(value))
-    if (bytes.length > MAX_VALUE_BYTES) {
-      throw new MvccError(
-        'MVCC_LIMIT',
-        `A value may take 64 MiB, and this one takes ${bytes.length} bytes. Split it.`,
-      )
-    }
-    return bytes
+  /** It may run the user's getters. The result is good until the next value is encoded. */
+  encodeValue(value: unknown): Span {
+    return this.#values.encode(value)
   }
 
   /** `undefined` for a tombstone. */
@@ -107,9 +98,7 @@ export class KeyspaceCodec {
     const { source, start, end } = version
     if (source === undefined) return undefined
     if (this.#decodesTableRows) this.#checkTableOf(version.key)
-    if (typeof source !== 'string') return this.#values.decode(source, start, end)
-    const copy = end <= scratch.length ? scratch : Buffer.allocUnsafeSlow(end)
-    return this.#values.decode(copy, 0, writeBytes(copy, 0, source))
+    return this.#values.decode(source, start, end)
   }
 
   encodeBounds({ gt, gte, lt, lte, prefix }: Range<unknown>): KeyRange {

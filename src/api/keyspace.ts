@@ -1,4 +1,4 @@
-import { type Bytes, detach } from '../bytes.js'
+import type { Bytes, Span } from '../bytes.js'
 import type { Engine } from '../mvcc/engine.js'
 import { ALL_KEYS, onlyKey } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
@@ -78,13 +78,9 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
     })
   }
 
-  #commit(key: Bytes, value: Bytes | undefined): Promise<number> {
+  #commit(key: Bytes, value: Span | undefined): Promise<number> {
     const codec = this.#codec
-    const verdict = this.#engine.commitBlind(
-      detach(key),
-      value,
-      codec.isRemembered ? undefined : [codec.encodings],
-    )
+    const verdict = this.#engine.commitBlind(key, value, codec.isRemembered ? undefined : [codec.encodings])
     return Array.isArray(verdict) ? this.#reject(verdict) : verdict
   }
 

@@ -48,6 +48,7 @@ export async function loadIn<K, V>(
 function settingsOf(options: OpenOptions): OpenSettings {
   return {
     relaxed: options.durability === 'relaxed',
+    blocking: options.blocking ?? false,
     retain: options.retain,
     cacheBytes: options.cacheBytes ?? 256 * MiB,
     checkpointBytes: options.checkpointBytes ?? 64 * MiB,

@@ -77,6 +77,8 @@ export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends Va
   isolation?: Isolation
   /** Default `'sync'`. With `'relaxed'`, a power cut may lose the commits of the last second. */
   durability?: 'sync' | 'relaxed'
+  /** Syncs commits on the main thread, which is quicker for a script with one writer. Default `false`. */
+  blocking?: boolean
   /** Milliseconds of history to keep. It is stored; a new store's default is 0. */
   retain?: number | 'all'
   /** Memory for clean pages. Default 256 MiB. */

@@ -34,6 +34,7 @@ export const OPEN_RULES: Rules = {
   ...TABLE_RULES,
   isolation,
   durability: oneOf('sync', 'relaxed'),
+  blocking: boolean,
   retain: or(wholeNumber(0), 'all'),
   cacheBytes: wholeNumber(0),
   checkpointBytes: wholeNumber(1),

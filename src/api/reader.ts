@@ -1,5 +1,5 @@
 import type { KeyRange } from '../mvcc/key-range.js'
-import type { View } from '../mvcc/view.js'
+import { countUpTo, type View } from '../mvcc/view.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { Range } from './option-types.js'
 import { checkOptions, RANGE_RULES } from './options.js'
@@ -17,12 +17,12 @@ export class ViewReader<K, V> implements Reader<K, V> {
   }
 
   get(key: K): V | undefined {
-    const version = this.#view.find(this.#codec.encodeKey(key))
+    const version = this.#view.peek(this.#codec.encodeKey(key))
     return version === undefined ? undefined : (this.#codec.decodeValue(version) as V | undefined)
   }
 
   has(key: K): boolean {
-    return this.#view.find(this.#codec.encodeKey(key))?.isTombstone === false
+    return this.#view.peek(this.#codec.encodeKey(key))?.isTombstone === false
   }
 
   scan(range?: Range<K>): IterableIterator<Entry<K, V>> {
@@ -46,14 +46,9 @@ export class ViewReader<K, V> implements Reader<K, V> {
 
   count(range?: Range<K>): number {
     const { bounds, reverse, limit } = parseRange(this.#codec, range)
-    const scan = this.#view.scan(bounds, reverse, false)
-    try {
-      let count = 0
-      while (count < limit && scan.next() !== undefined) count++
-      return count
-    } finally {
-      scan.close()
-    }
+    return limit === Infinity
+      ? this.#view.count(bounds)
+      : countUpTo(this.#view.scan(bounds, reverse, false), limit)
   }
 }
 

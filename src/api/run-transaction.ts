@@ -50,7 +50,7 @@ export async function runTransaction<K, V>({
           result = await (signal === undefined ? result : resultUnlessAborted(result, attempt, signal))
         }
         // Giving way means losing, which a last attempt cannot afford.
-        const claim = mayRetry ? turns.yieldToClaim(transaction.writes.entries, turn) : undefined
+        const claim = mayRetry ? turns.yieldToClaim(transaction.writes, turn) : undefined
         if (claim !== undefined) await unlessAborted(claim, signal)
         verdict = conclude(attempt, signal)
       } catch (error) {
@@ -64,7 +64,7 @@ export async function runTransaction<K, V>({
         turn = turns.rejoin(turn, contendedKey(attempt, verdict[0]), leaseAfter(startedAt))
         await unlessAborted(turn.granted, signal)
         if (losses + 1 === claimAtLosses) {
-          turns.claim(turn, footprint(transaction.writes.entries, transaction.reads))
+          turns.claim(turn, footprint(transaction.writes, transaction.reads))
           claimAtLosses *= 2
         }
         continue

@@ -4,7 +4,7 @@ import type { Stats } from './types.js'
 
 /** Reads no page, and works after `close` too. */
 export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: Store): Stats {
-  const { active, frozen, trees } = engine.store
+  const { memtables, trees } = engine.store
   const { indexes } = trees.versions
   return {
     nextTs: engine.oracle.last + 1,
@@ -12,7 +12,7 @@ export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: St
     retain: engine.settings.retain,
     versions: indexes.reduce(
       (sum, index) => sum + index.versions,
-      active.versionCount + (frozen?.versionCount ?? 0),
+      memtables.reduce((sum, { entries }) => sum + entries.count, 0),
     ),
     openSnapshots: engine.snapshots.pins.length,
     pendingCommits: engine.pending.count,
@@ -21,7 +21,7 @@ export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: St
     syncs: log.syncs,
     checkpoints: checkpointer.completed,
     pagesRead: checkpoints.pagesRead,
-    memtableBytes: active.writtenBytes + (frozen?.writtenBytes ?? 0),
+    memtableBytes: memtables.reduce((sum, { entries }) => sum + entries.writtenBytes, 0),
     cacheBytes: checkpoints.cacheBytes,
     logBytes: log.bytes,
     pageBytes: pageBytesOf(trees),

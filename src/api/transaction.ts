@@ -1,4 +1,4 @@
-import type { Bytes } from '../bytes.js'
+import type { Bytes, Span } from '../bytes.js'
 import { contains } from '../mvcc/key-range.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { Version } from '../mvcc/version.js'
@@ -36,7 +36,7 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
   }
 
   get writeSet(): K[] {
-    return this.#ownKeys(this.#attempt.transaction.writes.entries.keys())
+    return this.#ownKeys(this.#attempt.transaction.writes.keys())
   }
 
   put(key: K, value: V): void {
@@ -67,7 +67,9 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
     return [...new ScanIterator(transaction.scan(bounds, reverse, true, matches), limit, decode)]
   }
 
-  #write(key: Bytes, value: Bytes | undefined): void {
+  #write(key: Bytes, value: Span | undefined): void {
+    // A getter in the value may have ended the transaction.
+    this.#attempt.transaction.assertActive()
     this.#attempt.transaction.writes.set(key, value)
     if (!this.#codec.isRemembered) this.#attempt.noteFirstWrite(this.#codec)
   }

@@ -5,6 +5,7 @@
  * A turn is not a lock. It lapses, so a holder that waits for someone behind it only causes a delay.
  */
 import type { Bytes } from '../bytes.js'
+import { KeyMap } from '../mvcc/key-map.js'
 
 export class Turn {
   readonly key: Bytes
@@ -37,7 +38,7 @@ interface Line {
 }
 
 export class Turns {
-  readonly #lines = new Map<Bytes, Line>()
+  readonly #lines = new KeyMap<Line>()
   /** Oldest first. */
   readonly #claims = new Map<Turn, Claim>()
 
@@ -82,7 +83,7 @@ export class Turns {
   }
 
   /** Resolves when a claim on one of `writes` has ended. `undefined` if there is none to respect. */
-  yieldToClaim(writes: ReadonlyMap<Bytes, unknown>, own: Turn | undefined): Promise<void> | undefined {
+  yieldToClaim(writes: { keys(): Iterable<Bytes> }, own: Turn | undefined): Promise<void> | undefined {
     if (this.#claims.size === 0) return undefined
     for (const [turn, { covers, yielding }] of this.#claims) {
       // A claimant gives way to older claims only, so no two wait for each other.

@@ -11,7 +11,7 @@ import { Pacer } from '../storage/pacer.js'
 import { notOpen, rethrowForLevel } from './errors.js'
 import { EntryIterator, type IteratorSource } from './iterator.js'
 import { type OpenLocation, openLocation } from './open-location.js'
-import { bytesOf, rangeOf } from './range.js'
+import { bytesOf, copyOf, rangeOf } from './range.js'
 import { freeze, Snapshot } from './snapshot.js'
 import type {
   ByteDatabase,
@@ -73,19 +73,13 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
     return super.open(options ?? {})
   }
 
-  /** The bytes of the keys and values from `start` up to but not including `end`. It reads them all. */
+  /** The bytes of the keys and values from `start` up to but not including `end`. */
   async approximateSize<K = KDefault>(start: K, end: K, options?: { keyEncoding?: string }): Promise<number> {
     // abstract-level's declarations know only its built-in names, and no absent one.
     const encoding = this.keyEncoding(options?.keyEncoding as never) as { encode(key: unknown): Encoded }
-    const entries = this.iterator<Encoded, Uint8Array>({
-      gte: encoding.encode(start),
-      lt: encoding.encode(end),
-      keyEncoding: 'buffer',
-      valueEncoding: 'buffer',
-    })
-    let bytes = 0
-    for await (const [key, value] of entries) bytes += key.length + value.length
-    return bytes
+    const [low, high] = [start, end].map((key) => copyOf(encoding.encode(key)))
+    await this.open({ passive: true })
+    return this.#read({}, () => this.#current.sizeOf(low, high))
   }
 
   /** Frees the space of overwritten and deleted values in the whole store, whatever the range. */

@@ -1,5 +1,6 @@
 /** Opens a store by Level's rules. */
 import { openWithStore } from '../api/open.js'
+import { toBytes } from '../bytes.js'
 import { codeOf, invalidArgument, ioError, MvccError } from '../errors.js'
 import { findManifest, resolveDirectory } from '../recovery/directory.js'
 import { defaultEnvironment } from '../storage/environment.js'
@@ -10,6 +11,8 @@ import { Writer } from './writer.js'
 export interface OpenLocation {
   readonly database: ByteDatabase
   readonly writer: Writer
+  /** The bytes of the keys and values from `start` up to `end`. */
+  sizeOf(start: Uint8Array, end: Uint8Array): number
 }
 
 /** Options that the store does not know are passed over, as in Level: hooks and modules add their own. */
@@ -30,6 +33,7 @@ export async function openLocation(location: string, options: OpenOptions): Prom
       keyEncoding: 'binary',
       valueEncoding: 'binary',
       createIfMissing: options.createIfMissing,
+      blocking: options.blocking,
       cacheBytes: options.cacheBytes ?? options.cacheSize,
       checkpointBytes: options.checkpointBytes,
       durability: options.durability,
@@ -39,7 +43,12 @@ export async function openLocation(location: string, options: OpenOptions): Prom
       preload: options.preload,
       retain: options.retain,
     })
-    return { database, writer: new Writer(database, store) }
+    const { engine } = store
+    const sizeOf = (start: Uint8Array, end: Uint8Array): number => {
+      engine.assertOpen()
+      return engine.store.at(engine.durableTs).tally({ low: toBytes(start), high: toBytes(end) }).bytes
+    }
+    return { database, writer: new Writer(database, store), sizeOf }
   } catch (error) {
     if (codeOf(error) !== 'MVCC_NOT_FOUND') throw ioError(`open the store at ${location}`, error)
     // Level has no code for this, so programs look for "does not exist".

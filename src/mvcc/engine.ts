@@ -11,7 +11,7 @@
  * A commit is validated, ordered and applied in one step, and handed to a sink that makes it durable later.
  * Until then only read-write transactions see it, and their own outcome waits for it.
  */
-import type { Bytes } from '../bytes.js'
+import type { Bytes, Span } from '../bytes.js'
 import { invalidArgument, MvccError } from '../errors.js'
 import { MAX_PENDING_BYTES } from '../limits.js'
 import { Collector, type Retention } from './history/collector.js'
@@ -24,7 +24,8 @@ import { Snapshots } from './transactions/snapshots.js'
 import { Transaction, type TransactionHost, type TransactionMode } from './transactions/transaction.js'
 import { findConflicts, type RawConflict } from './transactions/validation.js'
 import { WriteSet } from './transactions/write-set.js'
-import type { CommitRecord, CommitStamp } from './version.js'
+import type { CommitStamp } from './version.js'
+import type { Commit } from './versions/memtable/entries.js'
 import type { Memtable } from './versions/memtable/memtable.js'
 import { type Trees, VersionStore } from './versions/version-store.js'
 
@@ -32,7 +33,7 @@ import { type Trees, VersionStore } from './versions/version-store.js'
 export interface CommitSink {
   /** Throws if it can take no more. */
   assertWritable(): void
-  append(record: CommitRecord | SettingChange): void
+  append(record: Commit | SettingChange): void
 }
 
 /** What an engine starts from: a checkpoint, and the commits that followed it. */
@@ -55,7 +56,7 @@ export type Verdict = RawConflict[] | Promise<number>
 
 const KEYS_BETWEEN_COLLECTIONS = 1024
 
-/** About what a commit takes on the heap while it waits, objects and promises included. */
+/** About what a commit takes in memory while it waits, its promise and its places in the indexes included. */
 function pendingBytesOf(keyCount: number, dataBytes: number): number {
   return 640 + 48 * keyCount + dataBytes
 }
@@ -112,25 +113,20 @@ export class Engine implements TransactionHost {
     try {
       transaction.assertActive()
       const { writes, reads, snapshotTs } = transaction
-      if (writes.entries.size === 0) {
+      if (writes.size === 0) {
         transaction.end('committed')
         return undefined
       }
-      this.#assertRoomFor(writes.entries.size, writes.bytes)
+      this.#assertRoomFor(writes.size, writes.bytes)
       // From here on, a stale read by a predicate is one more conflict for the list.
       transaction.onStaleRead = undefined
       const isAlone = this.pending.orderedTs <= snapshotTs
-      let conflicts = isAlone ? [] : findConflicts(this.store, snapshotTs, writes.entries.keys(), reads)
+      let conflicts = isAlone ? [] : findConflicts(this.store, snapshotTs, writes.keys(), reads)
       if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes)]
       // A predicate or a check may have ended the transaction, or closed the store.
       transaction.assertActive()
       if (conflicts.length > 0) return this.#refuse(conflicts)
-      const outcome = this.#order(
-        [...writes.entries.keys()],
-        [...writes.entries.values()],
-        writes.bytes,
-        used,
-      )
+      const outcome = this.#orderAll(writes, used)
       transaction.commitTs = this.pending.orderedTs
       transaction.end('committed')
       return outcome
@@ -140,19 +136,15 @@ export class Engine implements TransactionHost {
   }
 
   /** Commits one write that read nothing, so that only a constraint can refuse it. */
-  commitBlind(key: Bytes, value: Bytes | undefined, used: readonly Encodings[] | undefined): Verdict {
+  commitBlind(key: Bytes, value: Span | undefined, used: readonly Encodings[] | undefined): Verdict {
     const bytes = key.length + (value === undefined ? 0 : value.length)
     this.guard.assertOutsideCheck()
     this.assertOpen()
     this.#assertRoomFor(1, bytes)
-    if (!this.constraints.isEmpty) {
-      const writes = new WriteSet()
-      writes.set(key, value)
-      const conflicts = this.#violatedBy(writes)
-      this.assertOpen()
-      if (conflicts.length > 0) return this.#refuse(conflicts)
-    }
-    return this.#order([key], [value], bytes, used)
+    if (!this.constraints.isEmpty) return this.#commitUnlessViolated(key, value, used)
+    const ts = this.#stamp(used)
+    this.store.active.entries.add(key, value, ts, this.lastCommitTime)
+    return this.#handOver(ts, 1, bytes)
   }
 
   changeSetting(change: SettingChange): void {
@@ -207,7 +199,7 @@ export class Engine implements TransactionHost {
   }
 
   #violatedBy(writes: WriteSet): RawConflict[] {
-    return this.constraints.violatedBy(writes, this.pending.acknowledgedTs)
+    return this.constraints.violatedBy(writes, this.pending.orderedTs)
   }
 
   #refuse(conflicts: RawConflict[]): RawConflict[] {
@@ -226,22 +218,57 @@ export class Engine implements TransactionHost {
     }
   }
 
-  #order(
-    keys: Bytes[],
-    values: (Bytes | undefined)[],
-    bytes: number,
+  #commitUnlessViolated(
+    key: Bytes,
+    value: Span | undefined,
     used: readonly Encodings[] | undefined,
-  ): Promise<number> {
+  ): Verdict {
+    const writes = new WriteSet()
+    try {
+      writes.set(key, value)
+      const conflicts = this.#violatedBy(writes)
+      this.assertOpen()
+      return conflicts.length > 0 ? this.#refuse(conflicts) : this.#orderAll(writes, used)
+    } finally {
+      writes.release()
+    }
+  }
+
+  #orderAll(writes: WriteSet, used: readonly Encodings[] | undefined): Promise<number> {
+    const ts = this.#stamp(used)
+    const { entries } = this.store.active
+    try {
+      writes.copyTo(entries, ts, this.lastCommitTime)
+    } catch (error) {
+      // Memory ran out. Half a commit must not stay.
+      this.store.active.dropAfter(ts - 1)
+      throw error
+    }
+    return this.#handOver(ts, writes.size, writes.bytes)
+  }
+
+  /** Gives the next commit its timestamp and its time. A checkpoint may freeze the memtable in here. */
+  #stamp(used: readonly Encodings[] | undefined): number {
     const changes = used && this.settings.changesFor(used)
     const ts = this.oracle.take()
     if (changes !== undefined) for (const change of changes) this.changeSetting(change)
     this.lastCommitTime = Math.max(this.lastCommitTime, this.#now())
-    const record: CommitRecord = { ts, time: this.lastCommitTime, keys, values }
-    this.store.apply(record)
-    const outcome = this.pending.add(ts, pendingBytesOf(keys.length, bytes))
-    this.#sink.append(record)
+    return ts
+  }
+
+  /** Passes the commit that the memtable ends with on to the sink. */
+  #handOver(ts: number, keyCount: number, bytes: number): Promise<number> {
+    const { entries } = this.store.active
+    const outcome = this.pending.add(ts, pendingBytesOf(keyCount, bytes))
+    this.#sink.append({
+      ts,
+      time: this.lastCommitTime,
+      entries,
+      from: entries.end - keyCount,
+      to: entries.end,
+    })
     this.counters.commits++
-    this.#keysSinceCollection += keys.length
+    this.#keysSinceCollection += keyCount
     if (this.#keysSinceCollection >= KEYS_BETWEEN_COLLECTIONS) this.collectSome()
     return outcome
   }

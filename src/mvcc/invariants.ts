@@ -1,9 +1,11 @@
 import type { Bytes } from '../bytes.js'
 import type { Engine } from './engine.js'
+import { commitAfter, keysOf } from './history/commits.js'
 import { storedVersions } from './history/history-scan.js'
 import { ALL_KEYS } from './key-range.js'
 import { HOLD_COLLECTION } from './transactions/snapshots.js'
 import type { Version } from './version.js'
+import { FIRST } from './versions/memtable/entries.js'
 
 const MAX_VIOLATIONS = 100
 
@@ -41,16 +43,17 @@ function* timestampViolations({ collector, pending, oracle, snapshots }: Engine)
   }
 }
 
-/** A memtable's cursor goes by timestamp, so it passes over a version that is out of order. Counting finds it. */
 function* memtableViolations({ store }: Engine): Generator<string> {
-  for (const memtable of [store.frozen, store.active]) {
-    if (memtable === undefined) continue
-    const versions = memtable.versions(ALL_KEYS)
-    let ascending = 0
-    while (versions.next() !== undefined) ascending++
-    if (ascending !== memtable.versionCount) {
-      yield `a memtable took ${memtable.versionCount} versions, but its chains ascend through ${ascending}`
+  for (const memtable of store.memtables) {
+    const { entries } = memtable
+    for (let entry = FIRST + 1; entry < entries.end; entry++) {
+      const [before, ts] = [entries.ts(entry - 1), entries.ts(entry)]
+      if (ts < before) yield `a memtable took a version at ${ts} after one at ${before}`
     }
+    const versions = memtable.versions(ALL_KEYS)
+    let listed = 0
+    while (versions.next() !== undefined) listed++
+    if (listed !== entries.count) yield `a memtable took ${entries.count} versions, but lists ${listed}`
   }
 }
 
@@ -63,7 +66,7 @@ function* chainViolations({ store, oracle }: Engine): Generator<string> {
     if (previous !== undefined && previous.key > key) yield `${show(key)} is out of order`
     else if (previous?.key === key && previous.ts >= ts) {
       yield `${show(key)} has a version at ${ts} after one at ${previous.ts}`
-    } else if (store.find(key, ts)?.ts !== ts) yield `a read of ${show(key)} misses its version at ${ts}`
+    } else if (store.peek(key, ts)?.ts !== ts) yield `a read of ${show(key)} misses its version at ${ts}`
     previous = version
   }
 }
@@ -71,12 +74,12 @@ function* chainViolations({ store, oracle }: Engine): Generator<string> {
 /** Whatever was committed after the horizon may be what an open snapshot reads, so all of it must be there. */
 function* commitViolations({ store, collector }: Engine): Generator<string> {
   for (
-    let commit = store.commitAfter(collector.oldestReadableTs);
+    let commit = commitAfter(store, collector.oldestReadableTs);
     commit;
-    commit = store.commitAfter(commit.ts)
+    commit = commitAfter(store, commit.ts)
   ) {
-    for (const key of commit.keys) {
-      if (store.find(key, commit.ts)?.ts !== commit.ts) {
+    for (const key of keysOf(store, commit, ALL_KEYS)) {
+      if (store.peek(key, commit.ts)?.ts !== commit.ts) {
         yield `${show(key)} has lost its version at ${commit.ts}, which a snapshot may still read`
       }
     }

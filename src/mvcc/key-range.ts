@@ -53,3 +53,23 @@ export function isBelow(key: Bytes, high: Bytes | undefined): boolean {
 export function contains(range: KeyRange, key: Bytes): boolean {
   return key >= range.low && isBelow(key, range.high)
 }
+
+export function covers(outer: KeyRange, inner: KeyRange): boolean {
+  if (inner.low < outer.low) return false
+  return outer.high === undefined || (inner.high !== undefined && inner.high <= outer.high)
+}
+
+export function overlaps(a: KeyRange, b: KeyRange): boolean {
+  return isBelow(a.low, b.high) && isBelow(b.low, a.high)
+}
+
+/** The keys of all the ranges, as ranges that are in order and apart. */
+export function union(ranges: readonly KeyRange[]): KeyRange[] {
+  const joined: KeyRange[] = []
+  for (const range of ranges.toSorted((a, b) => (a.low < b.low ? -1 : 1))) {
+    const last = joined.at(-1)
+    if (last === undefined || !isBelow(range.low, last.high)) joined.push(range)
+    else if (!covers(last, range)) joined[joined.length - 1] = { low: last.low, high: range.high }
+  }
+  return joined
+}

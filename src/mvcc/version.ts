@@ -1,27 +1,31 @@
-import { type Bytes, readBytes } from '../bytes.js'
+import { type Bytes, readBytes, toBuffer } from '../bytes.js'
 
-/** One version of one key. The value is a string of its own, a span of a page, or absent in a tombstone. */
+/** One version of one key. Its value lies from `start` to `end` of `source`, which a tombstone lacks. */
 export class Version {
   readonly key: Bytes
   readonly ts: number
-  readonly source: Bytes | Buffer | undefined
   readonly start: number
   readonly end: number
+  readonly #source: Buffer | undefined
 
-  constructor(key: Bytes, ts: number, source: Bytes | Buffer | undefined, start: number, end: number) {
+  constructor(key: Bytes, ts: number, source: Buffer | undefined, start: number, end: number) {
     this.key = key
     this.ts = ts
-    this.source = source
     this.start = start
     this.end = end
+    this.#source = source
   }
 
   static of(key: Bytes, ts: number, value: Bytes | undefined): Version {
-    return new Version(key, ts, value, 0, value === undefined ? 0 : value.length)
+    return new Version(key, ts, value === undefined ? undefined : toBuffer(value), 0, value?.length ?? 0)
+  }
+
+  get source(): Buffer | undefined {
+    return this.#source
   }
 
   get isTombstone(): boolean {
-    return this.source === undefined
+    return this.#source === undefined
   }
 
   get valueLength(): number {
@@ -29,7 +33,14 @@ export class Version {
   }
 
   get value(): Bytes | undefined {
-    return typeof this.source === 'object' ? readBytes(this.source, this.start, this.end) : this.source
+    const { source } = this
+    return source && readBytes(source, this.start, this.end)
+  }
+
+  /** The same version in memory of its own. */
+  copy(): Version {
+    const source = this.#source && Buffer.from(this.#source.subarray(this.start, this.end))
+    return new Version(this.key, this.ts, source, 0, this.valueLength)
   }
 }
 
@@ -38,19 +49,12 @@ export interface Cursor {
   next(): Version | undefined
 }
 
+export const NO_VERSIONS: Cursor = { next: () => undefined }
+
 export interface CommitStamp {
   readonly ts: number
   /** Wall-clock milliseconds, never lower than an earlier commit's. */
   readonly time: number
-}
-
-export interface Commit extends CommitStamp {
-  readonly keys: readonly Bytes[]
-}
-
-export interface CommitRecord extends Commit {
-  /** Parallel to `keys`. A delete is `undefined`. */
-  readonly values: readonly (Bytes | undefined)[]
 }
 
 /** How far collection has gone. It is a rule that readers apply, and checkpoints then make physical. */

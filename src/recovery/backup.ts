@@ -1,9 +1,11 @@
 import { sep } from 'node:path'
 import { invalidArgument, ioError } from '../errors.js'
 import { indexEntry } from '../mvcc/history/commit-index.js'
+import { commitAfter, keysOf } from '../mvcc/history/commits.js'
 import { ALL_KEYS } from '../mvcc/key-range.js'
 import { FrozenHistory } from '../mvcc/transactions/durable-view.js'
 import { factsOf } from '../storage/checkpointer.js'
+import { Pacer } from '../storage/pacer.js'
 import type { Store } from '../storage/store.js'
 import { buildStore } from './create.js'
 import { resolveDirectory } from './directory.js'
@@ -15,6 +17,7 @@ export async function backUp({ engine, environment, directory }: Store, path: un
   const { snapshotTs } = history
   const facts = { ...factsOf(engine), lastCommit: { ts: snapshotTs, time: engine.lastCommitTime } }
   const contents: Contents = async (builder) => {
+    await new Pacer(environment.sliceMs).run(history.prepare())
     const versions = history.versions(ALL_KEYS)
     for (let version = versions.next(); version !== undefined; version = versions.next()) {
       builder.addVersion(version)
@@ -22,11 +25,12 @@ export async function backUp({ engine, environment, directory }: Store, path: un
     }
     for (let ts = facts.retention.horizon; ; ) {
       engine.assertOpen()
-      const commit = engine.store.commitAfter(ts)
+      const commit = commitAfter(engine.store, ts)
       if (commit === undefined || commit.ts > snapshotTs) return facts
-      for (const key of commit.keys) {
+      for (const key of keysOf(engine.store, commit, ALL_KEYS)) {
         builder.addIndexEntry(indexEntry(commit, key))
         if (builder.shouldPause) await builder.pause()
+        engine.assertOpen()
       }
       ts = commit.ts
     }

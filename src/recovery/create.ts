@@ -4,7 +4,7 @@ import { codeOf, invalidArgument, ioError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Disk } from '../storage/disk.js'
 import type { Environment } from '../storage/environment.js'
-import { MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/format.js'
+import { FORMAT_VERSION, MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/format.js'
 import { LOCK_DIRECTORY, type Lock } from '../storage/lock/lock.js'
 import { type Manifest, ManifestFile, NEW_MANIFEST_FILE } from '../storage/manifest.js'
 import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
@@ -22,7 +22,15 @@ export async function createStore(
 ): Promise<Manifest> {
   const { disk } = environment
   const storeId = environment.randomBytes(8).toString('hex')
-  const draft = { storeId, state, rootId: 0, rootChecksum: 0, firstSegment: 1, lastSegment: 0 }
+  const draft = {
+    format: FORMAT_VERSION,
+    storeId,
+    state,
+    rootId: 0,
+    rootChecksum: 0,
+    firstSegment: 1,
+    lastSegment: 0,
+  }
   const manifest = new ManifestFile(disk, directory, draft)
   await manifest.update({})
   const pagesDirectory = join(directory, PAGES_DIRECTORY)

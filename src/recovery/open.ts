@@ -7,7 +7,6 @@
 import { join } from 'node:path'
 import { ioError } from '../errors.js'
 import type { Retain } from '../mvcc/settings.js'
-import type { Tree } from '../mvcc/versions/tree/tree.js'
 import type { Environment } from '../storage/environment.js'
 import { LOG_DIRECTORY, PAGES_DIRECTORY } from '../storage/format.js'
 import type { Lock } from '../storage/lock/lock.js'
@@ -25,6 +24,7 @@ import { type Contents, freshFacts, StoreBuilder } from './store-builder.js'
 
 export interface OpenSettings extends StoreOptions {
   readonly relaxed: boolean
+  readonly blocking: boolean
   /** `undefined` keeps the stored value. */
   readonly retain: Retain | undefined
   readonly cacheBytes: number
@@ -123,7 +123,8 @@ async function recover(
     const root = checkpoints.reader.loadRoot(found)
     const state = replay.stateAfter(root, checkpoints.source, directory)
     if (settings.preload)
-      await preload([state.trees.versions, state.trees.commits], new Pacer(environment.sliceMs))
+      for (const tree of [state.trees.versions, state.trees.commits])
+        await new Pacer(environment.sliceMs).run(tree.preload())
 
     await replay.secureTail(disk)
     // Even if nothing changes: the last owner may have died between renaming the manifest and syncing that.
@@ -133,6 +134,7 @@ async function recover(
 
     const log = new LogWriter(manifest, environment, {
       relaxed: settings.relaxed,
+      blocking: settings.blocking,
       lock,
       replayed: replay.segments,
     })
@@ -150,14 +152,5 @@ async function recover(
   } catch (error) {
     await checkpoints.close().catch(() => {})
     throw error
-  }
-}
-
-async function preload(trees: readonly Tree[], pacer: Pacer): Promise<void> {
-  for (const tree of trees) {
-    for (const index of tree.indexes) {
-      for (const ref of tree.children(index)) tree.page(ref)
-      if (pacer.isDue) await pacer.pause()
-    }
   }
 }

@@ -8,13 +8,14 @@ import type { PageSource } from '../mvcc/versions/tree/page-ref.js'
 import { Tree } from '../mvcc/versions/tree/tree.js'
 import { type Disk, writeFully } from '../storage/disk.js'
 import { MANIFEST_FILE } from '../storage/format.js'
-import { readLog, recordsOf, type Segment } from '../storage/log/log-reader.js'
-import { isCommit } from '../storage/log/record.js'
+import { readLog } from '../storage/log/log-reader.js'
+import { isCommit, type LogRecord } from '../storage/log/record.js'
+import type { Segment } from '../storage/log/segment.js'
 import type { LogPosition } from '../storage/log/segment-writer.js'
 import type { Manifest } from '../storage/manifest.js'
 import type { Root } from '../storage/pages/page-format.js'
 
-/** What the log adds to the checkpoint. */
+/** What the log adds to the checkpoint. Its memtable keeps the segments' bytes, and copies nothing out of them. */
 export class Replay {
   readonly memtable = new Memtable()
   readonly segments: LogPosition[] = []
@@ -32,12 +33,19 @@ export class Replay {
   static async read(disk: Disk, directory: string, manifest: Manifest): Promise<Replay> {
     const replay = new Replay()
     let unnamed: Segment | undefined
-    for await (const segment of readLog(disk, directory, manifest)) {
-      if (unnamed !== undefined) replay.#apply(unnamed)
-      unnamed = segment.segment > manifest.lastSegment && segment.frames.length <= 1 ? segment : undefined
-      if (unnamed === undefined) replay.#apply(segment)
+    for await (const steps of readLog(disk, directory, manifest, replay.memtable.entries)) {
+      for (const step of steps) {
+        if (step.kind === 'damage') throw step.error
+        if (step.kind === 'records') replay.#apply(step.records)
+        if (step.kind !== 'end') continue
+        const { segment } = step
+        if (unnamed !== undefined) replay.#keep(unnamed)
+        unnamed = segment.segment > manifest.lastSegment && segment.frames.length <= 1 ? segment : undefined
+        if (unnamed === undefined) replay.#keep(segment)
+      }
     }
     replay.#stillborn = unnamed?.file
+    replay.memtable.index()
     return replay
   }
 
@@ -48,7 +56,8 @@ export class Replay {
     }
     const settings = new Settings(root.retain, root.encodings)
     for (const change of this.#changes) settings.apply(change)
-    const lastCommit = this.#lastCommit ?? root.lastCommit
+    const { ts, time } = this.#lastCommit ?? root.lastCommit
+    const lastCommit = { ts, time }
     return {
       trees: {
         versions: new Tree(root.versions, source),
@@ -82,20 +91,17 @@ export class Replay {
     }
   }
 
-  #apply(segment: Segment): void {
-    for (const frame of segment.frames) {
-      for (const record of recordsOf(segment, frame)) {
-        if (isCommit(record)) {
-          if (record.ts <= (this.#lastCommit?.ts ?? 0)) {
-            throw corruption(segment.file, 'its commits are out of order', { offset: frame.offset })
-          }
-          this.memtable.apply(record)
-          if (this.commitCount++ === 0) this.#firstCommitTs = record.ts
-          this.#lastCommit = record
-        } else if ('reservedTs' in record) this.#reservedTs = Math.max(this.#reservedTs, record.reservedTs)
-        else if (!('previousEnd' in record)) this.#changes.push(record)
-      }
+  #apply(records: readonly LogRecord[]): void {
+    for (const record of records) {
+      if (isCommit(record)) {
+        if (this.commitCount++ === 0) this.#firstCommitTs = record.ts
+        this.#lastCommit = record
+      } else if ('reservedTs' in record) this.#reservedTs = Math.max(this.#reservedTs, record.reservedTs)
+      else if (!('previousEnd' in record)) this.#changes.push(record)
     }
+  }
+
+  #keep(segment: Segment): void {
     this.segments.push({ segment: segment.segment, end: segment.end })
     this.discardedBytes = segment.tornBytes
     this.#newest = segment

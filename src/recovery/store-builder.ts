@@ -1,6 +1,6 @@
-import { ALL_KEYS } from '../mvcc/key-range.js'
 import type { Version } from '../mvcc/version.js'
-import { Memtable } from '../mvcc/versions/memtable/memtable.js'
+import { Entries, FIRST } from '../mvcc/versions/memtable/entries.js'
+import { sortByKey } from '../mvcc/versions/memtable/sort.js'
 import type { IndexRef, PageSource } from '../mvcc/versions/tree/page-ref.js'
 import { Tree } from '../mvcc/versions/tree/tree.js'
 import { mergeTree } from '../mvcc/versions/tree/tree-merge.js'
@@ -37,7 +37,7 @@ export class StoreBuilder {
   /** Waits to learn whether its chain goes on. */
   #last: Version | undefined
   #commits: Tree
-  #indexBatch = new Memtable()
+  #indexBatch = new Entries()
 
   private constructor(writer: CheckpointWriter, source: PageSource, environment: Environment) {
     this.#writer = writer
@@ -87,7 +87,7 @@ export class StoreBuilder {
 
   /** Takes an `indexEntry`. These may come in any order, but are cheapest in commit order. */
   addIndexEntry({ key, ts }: Version): void {
-    this.#indexBatch.add(key, ts, undefined)
+    this.#indexBatch.add(key, undefined, ts, 0)
   }
 
   #finishVersions(): IndexRef[] {
@@ -96,9 +96,13 @@ export class StoreBuilder {
   }
 
   async #mergeIndexBatch(): Promise<void> {
-    const entries = this.#indexBatch.versions(ALL_KEYS)
+    const batch = this.#indexBatch
+    const order = new Int32Array(batch.count).map((_, at) => FIRST + at)
+    await this.#pacer.run(sortByKey(batch, order))
+    let next = 0
+    const entries = { next: () => (next < order.length ? batch.version(order[next++]) : undefined) }
     const merge = mergeTree(this.#commits, entries, NOTHING_COLLECTED, this.#writer, this.#environment)
     this.#commits = await runSteps(merge, this.#writer, this.#pacer)
-    this.#indexBatch = new Memtable()
+    this.#indexBatch = new Entries()
   }
 }

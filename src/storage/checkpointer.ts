@@ -9,10 +9,10 @@
 import { ioError, MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Engine } from '../mvcc/engine.js'
-import { indexEntries } from '../mvcc/history/commit-index.js'
+import { sortIndexEntries } from '../mvcc/history/commit-index.js'
 import { ALL_KEYS } from '../mvcc/key-range.js'
 import type { Memtable } from '../mvcc/versions/memtable/memtable.js'
-import { holdsGarbage } from '../mvcc/versions/tree/page-ref.js'
+import { holdsGarbage } from '../mvcc/versions/tree/page-summary.js'
 import { mergeTree } from '../mvcc/versions/tree/tree-merge.js'
 import { pageBytesOf, type Trees } from '../mvcc/versions/version-store.js'
 import type { Environment } from './environment.js'
@@ -103,15 +103,16 @@ export class Checkpointer {
   keepUp(): void {
     this.#idleTicks = 0
     const { active, frozen } = this.#engine.store
-    if (this.#running === undefined) this.#startIf(active.writtenBytes >= this.#checkpointBytes)
-    else if (active.writtenBytes > this.#checkpointBytes / (frozen ? 2 : 1)) this.#engine.pending.holdBack()
+    if (this.#running === undefined) this.#startIf(active.entries.writtenBytes >= this.#checkpointBytes)
+    else if (active.entries.writtenBytes > this.#checkpointBytes / (frozen ? 2 : 1))
+      this.#engine.pending.holdBack()
   }
 
   /** For a timer, so that a store without commits also retries, and does not sit on garbage. */
   tick(): void {
     if (this.#running !== undefined) return
     const { store, collector } = this.#engine
-    const { writtenBytes } = store.active
+    const { writtenBytes } = store.active.entries
     const hasLeftovers = (): boolean =>
       writtenBytes > 0 ||
       store.trees.versions.indexes.some((index) => holdsGarbage(index, collector.retention))
@@ -122,7 +123,7 @@ export class Checkpointer {
   assertWritable(): void {
     if (this.failure === undefined) return
     const limit = Math.max(MAX_BACKLOG_FACTOR * this.#checkpointBytes, MIN_BACKLOG_BYTES)
-    if (this.#engine.store.active.writtenBytes < limit) return
+    if (this.#engine.store.active.entries.writtenBytes < limit) return
     throw new MvccError(
       'MVCC_IO',
       `Commits are refused until a checkpoint succeeds. ${this.failure.message}`,
@@ -234,14 +235,10 @@ export class Checkpointer {
     const { horizon } = retention
     const shape = this.#environment
     const pacer = new Pacer(shape.sliceMs)
+    await pacer.run(memtable.sortIn())
+    const indexEntries = await pacer.run(sortIndexEntries(memtable.entries, horizon))
     const newVersions = mergeTree(versions, memtable.versions(ALL_KEYS), retention, writer, shape)
-    const newCommits = mergeTree(
-      commits,
-      indexEntries(memtable, horizon),
-      { horizon, purgeHorizon: horizon },
-      writer,
-      shape,
-    )
+    const newCommits = mergeTree(commits, indexEntries, { horizon, purgeHorizon: horizon }, writer, shape)
     return {
       versions: await runSteps(newVersions, writer, pacer),
       commits: await runSteps(newCommits, writer, pacer),

@@ -4,8 +4,8 @@ import type { Lock } from './lock/lock.js'
 export interface DiskFile {
   /** May write less than all, and says how much. */
   write(bytes: Buffer, position: number): Promise<number>
-  /** Makes the contents and the length durable. */
-  sync(): Promise<void>
+  /** Makes the contents and the length durable. With `blocking` it holds the event loop, and spares a thread. */
+  sync(blocking?: boolean): Promise<void>
   truncate(length: number): Promise<void>
   close(): Promise<void>
 }

@@ -7,8 +7,6 @@ import { nodeDisk } from './node-disk.js'
 export interface Environment extends TreeShape {
   readonly disk: Disk
   readonly now: () => number
-  /** Milliseconds that only go forward, for measuring. */
-  readonly clock: () => number
   readonly randomBytes: (length: number) => Buffer
   readonly segmentBytes: number
   /** How far the log is filled with zeros ahead of small frames. */
@@ -27,7 +25,6 @@ export const defaultEnvironment: Environment = {
   disk: nodeDisk,
   // The formats hold whole milliseconds since 1970, whatever a faked or broken clock says.
   now: () => Math.min(Math.max(Math.floor(Date.now()) || 0, 0), Number.MAX_SAFE_INTEGER),
-  clock: () => performance.now(),
   // The global loads Node's cryptography on first use, which only the creation of a store comes to.
   randomBytes: (length) => crypto.getRandomValues(Buffer.alloc(length)),
   pageBytes: 8192,

@@ -3,11 +3,13 @@ import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { corruption } from '../errors.js'
 import { type Disk, writeFully } from './disk.js'
-import { FORMAT_VERSION, MANIFEST_FILE, unsupportedFormat } from './format.js'
+import { FORMAT_VERSION, isKnownFormat, MANIFEST_FILE, unsupportedFormat } from './format.js'
 
 export const NEW_MANIFEST_FILE = `${MANIFEST_FILE}.new`
 
 export interface Manifest {
+  /** The newest format that any of the store's files may have. */
+  readonly format: number
   /** 16 hex digits, repeated in every frame and page. */
   readonly storeId: string
   /** `'loading'` also covers a backup, an import and a salvage. */
@@ -22,8 +24,8 @@ export interface Manifest {
 const checksumLine = (body: Buffer | string): string => `${crc32(body).toString(16).padStart(8, '0')}\n`
 const CHECKSUM_LINE_BYTES = 9
 
-export function encodeManifest(manifest: Manifest): Buffer {
-  const body = `mvccdb format ${FORMAT_VERSION}\n${JSON.stringify(manifest)}\n`
+export function encodeManifest({ format, ...fields }: Manifest): Buffer {
+  const body = `mvccdb format ${format}\n${JSON.stringify(fields)}\n`
   return Buffer.from(body + checksumLine(body))
 }
 
@@ -34,12 +36,12 @@ export function decodeManifest(bytes: Buffer, file: string): Manifest {
   }
   const [, version, json] = /^mvccdb format (\d+)\n(.*)/.exec(body.toString()) ?? []
   if (Number(version) > FORMAT_VERSION) throw unsupportedFormat(file, `format ${version}`)
-  const manifest = Number(version) === FORMAT_VERSION ? parse(json) : undefined
+  const manifest = isKnownFormat(Number(version)) ? parse(Number(version), json) : undefined
   if (manifest === undefined) throw corruption(file, 'it is not a manifest', { offset: 0 })
   return manifest
 }
 
-function parse(json: string): Manifest | undefined {
+function parse(format: number, json: string): Manifest | undefined {
   try {
     const { storeId, state, rootId, rootChecksum, firstSegment, lastSegment }: Manifest = JSON.parse(json)
     const isSound =
@@ -49,7 +51,7 @@ function parse(json: string): Manifest | undefined {
       [rootId, rootChecksum, firstSegment, lastSegment].every(
         (field) => Number.isSafeInteger(field) && field >= 0,
       )
-    return isSound ? { storeId, state, rootId, rootChecksum, firstSegment, lastSegment } : undefined
+    return isSound ? { format, storeId, state, rootId, rootChecksum, firstSegment, lastSegment } : undefined
   } catch {
     return undefined
   }
@@ -78,6 +80,11 @@ export class ManifestFile {
     const update = this.#lastUpdate.then(() => this.#replace({ ...this.current, ...changes }))
     this.#lastUpdate = update.catch(() => {})
     return update
+  }
+
+  /** Comes before the first byte of the current format is written, so that an older release refuses the store. */
+  async upgrade(): Promise<void> {
+    if (this.current.format < FORMAT_VERSION) await this.update({ format: FORMAT_VERSION })
   }
 
   async #replace(manifest: Manifest): Promise<void> {

@@ -1,4 +1,4 @@
-import { close, fdatasync, ftruncate, open, write, writeSync } from 'node:fs'
+import { close, fdatasync, fdatasyncSync, ftruncate, open, write, writeSync } from 'node:fs'
 import * as fs from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { promisify } from 'node:util'
@@ -29,8 +29,11 @@ class NodeFile implements DiskFile {
     return (await writeFile(this.#descriptor, bytes, 0, bytes.length, position)).bytesWritten
   }
 
-  sync(): Promise<void> {
-    return new Promise((done, fail) => fdatasync(this.#descriptor, (error) => (error ? fail(error) : done())))
+  sync(blocking = false): Promise<void> {
+    return new Promise((done, fail) => {
+      if (blocking) done(fdatasyncSync(this.#descriptor))
+      else fdatasync(this.#descriptor, (error) => (error ? fail(error) : done()))
+    })
   }
 
   truncate(length: number): Promise<void> {

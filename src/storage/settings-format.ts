@@ -1,7 +1,7 @@
 /** Settings as the log and the root store them. */
 import { toBuffer } from '../bytes.js'
 import type { Encodings, Retain } from '../mvcc/settings.js'
-import type { Fields } from './format.js'
+import type { Fields } from './fields.js'
 
 const RETAIN_ALL = -1
 

@@ -1,11 +1,12 @@
 import { ioError } from '../errors.js'
 import { type CommitSink, Engine, type EngineState } from '../mvcc/engine.js'
 import type { SettingChange } from '../mvcc/settings.js'
-import type { CommitRecord } from '../mvcc/version.js'
+import type { Commit } from '../mvcc/versions/memtable/entries.js'
 import { Checkpointer } from './checkpointer.js'
 import type { Environment } from './environment.js'
 import type { Lock } from './lock/lock.js'
 import type { Log } from './log/log.js'
+import { Pacer } from './pacer.js'
 import type { CheckpointStore } from './pages/checkpoint-store.js'
 import type { StoreFacts } from './pages/page-format.js'
 
@@ -48,8 +49,10 @@ export class Store implements CommitSink {
   readonly recovery: Recovery
   readonly #lock: Lock | undefined
   readonly #readOnly: boolean
-  readonly #upkeep: NodeJS.Timeout | undefined
+  readonly #upkeepTimer: NodeJS.Timeout | undefined
   #closing: Promise<void> | undefined
+  #commitsAtLastUpkeep = 0
+  #isSorting = false
 
   constructor(parts: StoreParts, options: StoreOptions, environment: Environment) {
     this.engine = new Engine(parts.state, this, {
@@ -64,8 +67,10 @@ export class Store implements CommitSink {
     this.recovery = parts.recovery
     this.#lock = parts.lock
     this.#readOnly = parts.readOnly
-    this.log.reportTo(this.engine.pending)
-    this.#upkeep = parts.readOnly ? undefined : startUpkeep(new WeakRef(this), environment.upkeepIntervalMs)
+    this.log.reportTo(this.engine.pending, () => this.engine.store.active.index())
+    this.#upkeepTimer = parts.readOnly
+      ? undefined
+      : startUpkeep(new WeakRef(this), environment.upkeepIntervalMs)
   }
 
   assertWritable(): void {
@@ -73,7 +78,7 @@ export class Store implements CommitSink {
     this.checkpointer.assertWritable()
   }
 
-  append(record: CommitRecord | SettingChange): void {
+  append(record: Commit | SettingChange): void {
     this.log.append(record)
     this.checkpointer.keepUp()
   }
@@ -100,13 +105,29 @@ export class Store implements CommitSink {
     return this.#closing
   }
 
+  /** For a timer, so that a store without commits also collects and checkpoints, and gets ready for scans. */
+  upkeep(): void {
+    const { engine } = this
+    engine.collectSome()
+    if (engine.pending.failure === undefined) this.checkpointer.tick()
+    if (engine.counters.commits === this.#commitsAtLastUpkeep && !this.#isSorting) void this.#sortIn()
+    this.#commitsAtLastUpkeep = engine.counters.commits
+  }
+
+  async #sortIn(): Promise<void> {
+    this.#isSorting = true
+    // If memory is short, the next scan says so.
+    await new Pacer(this.environment.sliceMs).run(this.engine.store.active.sortIn()).catch(() => {})
+    this.#isSorting = false
+  }
+
   #assertUsable(): void {
     this.engine.assertOpen()
     this.log.assertWritable()
   }
 
   async #shutDown(persist: () => Promise<void>): Promise<void> {
-    clearInterval(this.#upkeep)
+    clearInterval(this.#upkeepTimer)
     this.engine.close()
     const failures: unknown[] = []
     const steps = [
@@ -142,8 +163,7 @@ function startUpkeep(reference: WeakRef<Store>, intervalMs: number): NodeJS.Time
   const timer = setInterval(() => {
     const store = reference.deref()
     if (store === undefined) return clearInterval(timer)
-    store.engine.collectSome()
-    if (store.engine.pending.failure === undefined) store.checkpointer.tick()
+    store.upkeep()
   }, intervalMs)
   return timer.unref()
 }

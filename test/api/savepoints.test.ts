@@ -134,8 +134,7 @@ test('a finished transaction has no savepoints', async () => {
 })
 
 describe('limits', () => {
-  // One string, however often it is written, so the test needs little memory.
-  const value = 'x'.repeat(60 * 2 ** 20)
+  const value = { bytes: Buffer.alloc(60 * 2 ** 20), length: 60 * 2 ** 20 }
 
   test('a rollback gives back the room that its writes took', async () => {
     const writes = new WriteSet()
@@ -143,7 +142,7 @@ describe('limits', () => {
     for (let i = 0; i < 8; i++) writes.set(`k${i}`, value)
     expect((await errorOf(() => writes.set('k8', value))).code).toBe('MVCC_LIMIT')
     writes.rollBackTo(savepoint)
-    expect([writes.bytes, writes.entries.size]).toEqual([0, 0])
+    expect([writes.bytes, writes.size]).toEqual([0, 0])
   })
 
   test('the overwritten values that savepoints keep are bounded', async () => {

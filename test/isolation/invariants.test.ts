@@ -1,6 +1,7 @@
 /** Damages an engine's state by hand, to show that each kind of violation can be reported. */
 import { expect, onTestFinished, test } from 'vitest'
 import { DatabaseHandle } from '../../src/api/database.js'
+import { Memtable } from '../../src/mvcc/versions/memtable/memtable.js'
 import { emptyContents, openInMemory } from '../../src/recovery/open.js'
 import { errorOf, tinyEnvironment } from '../support/stores.js'
 
@@ -21,6 +22,7 @@ const retain =
   ({ collector }) => {
     collector.retention = { ...collector.retention, ...change }
   }
+const add = (store, key, ts) => store.active.entries.add(key, undefined, ts, 0)
 const progress =
   (change) =>
   ({ pending }) =>
@@ -33,25 +35,16 @@ test.each([
   ['the last synced commit (6) is past the last acknowledged commit (5)', progress({ syncedTs: 6 })],
   ['the last acknowledged commit (6) is past the last ordered commit (5)', progress({ acknowledgedTs: 6 })],
   ['the last ordered commit (6) is past the oracle (5)', progress({ orderedTs: 6 })],
-  ['key 0x62 has a version at 6, outside 1 to 5', ({ store }) => store.active.add('b', 6, '')],
+  ['key 0x62 has a version at 6, outside 1 to 5', ({ store }) => add(store, 'b', 6)],
   ['key 0x62 has a version at 2 after one at 2', duplicateAcrossLayers],
-  [
-    'a memtable took 5 versions, but its chains ascend through 4',
-    ({ store }) => store.active.add('b', 1, ''),
-  ],
-  [
-    'a memtable took 5 versions, but its chains ascend through 4',
-    ({ store }) => store.active.add('b', 2, ''),
-  ],
+  ['a memtable took a version at 3 after one at 5', ({ store }) => add(store, 'b', 3)],
+  ['a memtable took 4 versions, but lists 2', walkKeysBackwards],
   ['key 0x61 is out of order', walkKeysBackwards],
   [
     'a read of key 0x62 misses its version at 2',
-    ({ store }) => Object.assign(store, { find: () => undefined }),
+    ({ store }) => Object.assign(store, { peek: () => undefined }),
   ],
-  [
-    'key 0x61 has lost its version at 1, which a snapshot may still read',
-    ({ store }) => store.active.chain('a').trim(5),
-  ],
+  ['key 0x61 has lost its version at 1, which a snapshot may still read', loseVersionsOfA],
 ])('reports that %s', async (violation, damage) => {
   const { db, engine } = await healthyStore()
   expect(db.checkInvariants()).toEqual([])
@@ -67,14 +60,19 @@ function walkKeysBackwards({ store }) {
   }
 }
 
+function loseVersionsOfA({ store }) {
+  store.active.entryOf = (key, ts) =>
+    key === 'a' ? 0 : Memtable.prototype.entryOf.call(store.active, key, ts)
+}
+
 function duplicateAcrossLayers({ store }) {
   store.freeze()
-  store.active.add('b', 2, '')
+  add(store, 'b', 2)
 }
 
 test('reports at most 100, and needs an open store', async () => {
   const { db, engine } = await healthyStore()
-  for (let i = 0; i < 500; i++) engine.store.active.add(`key ${i}`, 99, '')
+  for (let i = 0; i < 500; i++) add(engine.store, `key ${i}`, 99)
   expect(db.checkInvariants()).toHaveLength(100)
   await db.close()
   expect((await errorOf(() => db.checkInvariants())).code).toBe('MVCC_CLOSED')

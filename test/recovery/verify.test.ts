@@ -6,7 +6,7 @@ import { indexEntry } from '../../src/mvcc/history/commit-index.js'
 import { Version } from '../../src/mvcc/version.js'
 import { entryAt } from '../../src/mvcc/versions/tree/page.js'
 import { PageBuilder } from '../../src/mvcc/versions/tree/page-builder.js'
-import { summarize } from '../../src/mvcc/versions/tree/page-ref.js'
+import { summarize } from '../../src/mvcc/versions/tree/page-summary.js'
 import { buildStore } from '../../src/recovery/create.js'
 import { freshFacts } from '../../src/recovery/store-builder.js'
 import { Findings } from '../../src/recovery/verify/findings.js'
@@ -143,7 +143,9 @@ describe('the check of one page', () => {
       /flags/,
     ],
     ['an overlap with the next page', (parts) => Object.assign(parts.following, { key: 'ka' }), /order/],
-    ...['bytes', 'versions', 'collectTs', 'purgeTs'].map((name) => [name, ({ ref }) => ref[name]++, name]),
+    ...['bytes', 'versions', 'collectTs', 'purgeTs', 'minTs', 'maxTs', 'keys', 'liveKeys', 'liveBytes'].map(
+      (name) => [name, ({ ref }) => ref[name]++, name],
+    ),
   ])('finds %s', (_, spoil, message) => {
     const parts = soundPage()
     expect(faultOf(parts)).toBeUndefined()

@@ -27,7 +27,7 @@ test.each(PLACES)(
       await writeAll(db, 1)
       await writeAll(db, undefined)
       vi.advanceTimersByTime(59_000)
-      expect(db.stats().versions).toBe(KEYS.length)
+      expect(db.stats().versions).toBe(2 * KEYS.length)
       vi.advanceTimersByTime(1000)
       await db.gc(0)
       expect(db.stats()).toMatchObject({ versions: 0, checkpoints: 1 })

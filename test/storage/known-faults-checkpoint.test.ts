@@ -61,7 +61,7 @@ describe('Failed checkpoint', () => {
     await errorOf(() => db.checkpoint())
     await db.put('B', 1)
     // As if that much had been committed, which would take seconds.
-    store.engine.store.active.writtenBytes += 64 * 2 ** 20
+    store.engine.store.active.entries.writtenBytes += 64 * 2 ** 20
     const error = await errorOf(() => db.put('C', 1))
     expect([error.code, error.message]).toEqual(['MVCC_IO', expect.stringContaining('ENOSPC')])
     await db.checkpoint()

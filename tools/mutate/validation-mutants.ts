@@ -19,28 +19,22 @@ export const list: MutantList = {
     ...mutantsOf('src/mvcc/transactions/validation.ts', [
       ['written keys are not checked', "writtenKeys, 'write-write'", "[], 'write-write'"],
       ['read keys are not checked', "reads.keys.keys(), 'read-write'", "[], 'read-write'"],
-      [
-        'a key may enter a range',
-        '(before === undefined) !== now.isTombstone',
-        'before !== undefined && now.isTombstone',
-      ],
-      [
-        'a key may leave a range',
-        '(before === undefined) !== now.isTombstone',
-        'before === undefined && !now.isTombstone',
-      ],
+      ['a key may enter a range', 'wasAbsent !== now.isTombstone', '!wasAbsent && now.isTombstone'],
+      ['a key may leave a range', 'wasAbsent !== now.isTombstone', 'wasAbsent && !now.isTombstone'],
       ['an entry may start to match', '(!now.isTombstone && filter.predicate(now))', 'false'],
-      ['a change to a match is no phantom', 'filter.matched.has(key) ||', '', ['test/isolation/validation']],
-      ['only one newer commit is examined', 'commit = store.commitAfter(commit.ts)', 'commit = undefined'],
-      ['a range hides the one around it', ' && isBelow(furthest, high)', ''],
+      ['a change to a match is no phantom', 'filter.matched.get(key) ||', '', ['test/isolation/validation']],
+      ['only the first range is examined', 'scanned)])) {', 'scanned)]).slice(0, 1)) {'],
       [
         'scans made during validation are not checked',
         'checked += unchecked.length',
         'checked = Infinity',
         ['test/isolation/validation'],
       ],
-      ['needless: a new value is a phantom', ' && (before === undefined) !== now.isTombstone', ''],
+      ['needless: a new value is a phantom', ' && wasAbsent !== now.isTombstone', ''],
       ['needless: a predicate is ignored', '(!now.isTombstone && filter.predicate(now))', 'true'],
+    ]),
+    ...mutantsOf('src/mvcc/key-range.ts', [
+      ['a range hides the one around it', '!covers(last, range)', 'true'],
     ]),
     ...mutantsOf('src/mvcc/transactions/read-set.ts', [
       ['a scan ends at its last key', 'if (this.reachedEnd) return this.range', ''],
@@ -63,11 +57,23 @@ export const list: MutantList = {
       ['outcomes do not wait for what they saw', '? 0 : host.pending.orderedTs', '? 0 : 0', PENDING],
     ]),
     ...mutantsOf('src/mvcc/versions/version-store.ts', [
-      ['checkpointed versions are not checked', 'this.trees.lastCommitTs > snapshotTs', 'false'],
+      ['checkpointed versions are not checked', ' && this.trees.lastCommitTs > snapshotTs', ' && false'],
+      ['checkpointed phantoms are not sought', 'if (this.trees.lastCommitTs > snapshotTs)', 'if (false)'],
       [
-        'the commit index is not read',
-        'indexed ?? this.frozen?.commits.after(ts)',
-        'this.frozen?.commits.after(ts)',
+        'phantoms in the frozen memtable are not sought',
+        'of this.memtables) yield* memtable.keys',
+        'of [this.active]) yield* memtable.keys',
+        ['test/isolation/validation'],
+      ],
+    ]),
+    ...mutantsOf('src/mvcc/versions/memtable/key-order.ts', [
+      ['a node does not hear of a newer version', 'node.maxTs = Math.max(node.maxTs, ts)', ''],
+    ]),
+    ...mutantsOf('src/mvcc/versions/tree/tree-reads.ts', [
+      [
+        'a page with old and new versions is passed over',
+        '(ref) => ref.maxTs <= ts',
+        '(ref) => ref.minTs <= ts',
       ],
     ]),
     ...mutantsOf('src/mvcc/engine.ts', [
@@ -91,7 +97,7 @@ export const list: MutantList = {
         'result.threw || (result.value ||',
         CHECKS,
       ],
-      ['needless: a constraint ignores its range', 'contains(range, key)', 'true', CHECKS],
+      ['needless: a constraint ignores its range', 'writes.touches(range)', 'true', CHECKS],
     ]),
     ...mutantsOf('src/mvcc/transactions/check-guard.ts', [
       ['a promise passes a check', 'if (promised !== undefined) {', 'if (false) {', CHECKS],

@@ -3,6 +3,7 @@ import type { Retain } from '../settings.js'
 import type { Snapshots } from '../transactions/snapshots.js'
 import type { Horizons } from '../version.js'
 import type { VersionStore } from '../versions/version-store.js'
+import { commitAfter } from './commits.js'
 
 /** What a store remembers of how much history it has. */
 export interface Retention extends Horizons {
@@ -11,8 +12,6 @@ export interface Retention extends Horizons {
   /** When the store was made or loaded, which is the age of versions whose own time is unknown. */
   readonly createdAt: number
 }
-
-const CHAINS_PER_STEP = 16_384
 
 /** Moves the horizons. That is all collection needs to take effect; memory and disk follow. */
 export class Collector {
@@ -41,7 +40,6 @@ export class Collector {
       floor,
       createdAt,
     }
-    this.#store.active.trim(this.retention.horizon, CHAINS_PER_STEP)
   }
 
   /** The highest cutoff, up to `syncedTs`, that keeps every snapshot of the last `retain` milliseconds. */
@@ -50,7 +48,7 @@ export class Collector {
     if (retain === 'all' || now - retain < this.retention.createdAt) return 0
     const { horizon } = this.retention
     const isRetainedAfter = (step: number): boolean =>
-      (this.#store.stampAfter(horizon + step)?.time ?? Infinity) > now - retain
+      (commitAfter(this.#store, horizon + step)?.time ?? Infinity) > now - retain
     if (isRetainedAfter(0) && horizon >= this.retention.floor) return horizon
     const lastExpired = horizon + firstIndex(syncedTs - horizon, isRetainedAfter)
     return Math.min(syncedTs, Math.max(lastExpired, this.retention.floor))

@@ -4,19 +4,23 @@
  * also drops the commits that fall behind the horizon.
  */
 import type { Bytes } from '../../bytes.js'
-import { withPrefix } from '../key-range.js'
-import { type Commit, type CommitStamp, type Cursor, Version } from '../version.js'
-import type { Memtable } from '../versions/memtable/memtable.js'
-import type { Tree } from '../versions/tree/tree.js'
-import { treeVersions } from '../versions/tree/tree-cursor.js'
+import { intersect, type KeyRange, withPrefix } from '../key-range.js'
+import type { Steps } from '../steps.js'
+import { type CommitStamp, type Cursor, Version } from '../version.js'
+import type { Entries } from '../versions/memtable/entries.js'
+import { sortByKey } from '../versions/memtable/sort.js'
 
 const NUMBER_BYTES = 7
-const STAMP_BYTES = 2 * NUMBER_BYTES
+export const STAMP_BYTES = 2 * NUMBER_BYTES
+const ENTRIES_PER_STEP = 4096
 
 function encodeNumber(value: number): Bytes {
   const high = Math.floor(value / 2 ** 32)
-  const bytes = [high >>> 16, high >>> 8, high, value >>> 24, value >>> 16, value >>> 8, value]
-  return String.fromCharCode(...bytes.map((byte) => byte & 0xff))
+  // biome-ignore format: the high three bytes, then the low four
+  return String.fromCharCode(
+    high >>> 16, (high >>> 8) & 0xff, high & 0xff,
+    value >>> 24, (value >>> 16) & 0xff, (value >>> 8) & 0xff, value & 0xff,
+  )
 }
 
 function decodeNumber(bytes: Bytes, at: number): number {
@@ -29,32 +33,50 @@ function encodeStamp({ ts, time }: CommitStamp): Bytes {
   return encodeNumber(ts) + encodeNumber(time)
 }
 
+/** The commit that the key of an entry names. */
+export function stampOf(indexKey: Bytes): CommitStamp {
+  return { ts: decodeNumber(indexKey, 0), time: decodeNumber(indexKey, NUMBER_BYTES) }
+}
+
+export function writtenKeyOf(indexKey: Bytes): Bytes {
+  return indexKey.slice(STAMP_BYTES)
+}
+
 export function indexEntry(stamp: CommitStamp, key: Bytes): Version {
   return Version.of(encodeStamp(stamp) + key, stamp.ts, undefined)
 }
 
-/** The index entries of a memtable's commits after `horizon`, in order. */
-export function indexEntries(memtable: Memtable, horizon: number): Cursor {
-  function* entries(): Generator<Version, undefined> {
-    for (let commit = memtable.commits.after(horizon); commit; commit = memtable.commits.after(commit.ts)) {
-      const stamp = encodeStamp(commit)
-      for (const key of commit.keys.toSorted()) yield Version.of(stamp + key, commit.ts, undefined)
-    }
+/** Where the entries of the commits after `ts` lie. */
+export function entriesAfter(ts: number): KeyRange {
+  return { low: encodeNumber(ts + 1), high: undefined }
+}
+
+/** Where the entries of one commit's writes in `range` lie. */
+export function entriesOf(commit: CommitStamp, { low, high }: KeyRange): KeyRange {
+  const stamp = encodeStamp(commit)
+  return intersect(withPrefix(stamp), {
+    low: stamp + low,
+    high: high === undefined ? undefined : stamp + high,
+  })
+}
+
+/** Gives the index entries of a memtable's commits after `horizon`, in order. */
+export function* sortIndexEntries(entries: Entries, horizon: number): Steps<Cursor> {
+  const first = entries.firstAfter(horizon)
+  const order = new Int32Array(entries.end - first)
+  for (let at = 0, commitStart = 0; at < order.length; at++) {
+    order[at] = first + at
+    if (at % ENTRIES_PER_STEP === 0) yield
+    if (at + 1 < order.length && entries.ts(first + at + 1) === entries.ts(first + at)) continue
+    if (at > commitStart) yield* sortByKey(entries, order.subarray(commitStart, at + 1))
+    commitStart = at + 1
   }
-  const iterator = entries()
-  return { next: () => iterator.next().value }
-}
-
-export function indexedStampAfter(index: Tree, ts: number): CommitStamp | undefined {
-  const entry = treeVersions(index, { low: encodeNumber(ts + 1), high: undefined }).next()
-  return entry && { ts: entry.ts, time: decodeNumber(entry.key, NUMBER_BYTES) }
-}
-
-export function indexedCommitAfter(index: Tree, ts: number): Commit | undefined {
-  const stamp = indexedStampAfter(index, ts)
-  if (stamp === undefined) return undefined
-  const keys: Bytes[] = []
-  const entries = treeVersions(index, withPrefix(encodeNumber(stamp.ts)))
-  for (let entry = entries.next(); entry; entry = entries.next()) keys.push(entry.key.slice(STAMP_BYTES))
-  return { ts: stamp.ts, time: stamp.time, keys }
+  let next = 0
+  return {
+    next(): Version | undefined {
+      if (next === order.length) return undefined
+      const entry = order[next++]
+      return indexEntry({ ts: entries.ts(entry), time: entries.time(entry) }, entries.key(entry))
+    },
+  }
 }

@@ -1,9 +1,10 @@
 import { MiB } from '../../limits.js'
 import type { Engine } from '../engine.js'
-import { contains, type KeyRange } from '../key-range.js'
+import type { KeyRange } from '../key-range.js'
 import type { Pin } from '../transactions/snapshots.js'
 import type { Version } from '../version.js'
-import { weightOf } from '../versions/memtable/memtable.js'
+import { weightOf } from '../versions/memtable/entries.js'
+import { commitAfter, keyCountOf, keysOf } from './commits.js'
 
 /** A consumer further behind than this stops holding history back, and depends on `retain`. */
 const MAX_LAG_BYTES = 64 * MiB
@@ -45,16 +46,16 @@ export class Feed {
       this.#engine.assertReadable(position, "The feed's position", Infinity)
       this.#pin = this.#pinAt(position)
     }
-    const commit = position < pending.syncedTs ? store.commitAfter(position) : undefined
+    const commit = position < pending.syncedTs ? commitAfter(store, position) : undefined
     if (commit === undefined) {
       // A consumer that waits is not slow, however large the next commit.
       this.#lapseAtBytes = Infinity
       return undefined
     }
-    const keys = commit.keys.filter((key) => contains(this.#range, key)).sort()
+    const keys = [...keysOf(store, commit, this.#range)].sort()
     const versions = keys.map((key) => store.find(key, commit.ts) as Version)
-    let consumedBytes = (commit.keys.length - keys.length) * weightOf('', 0)
-    for (const version of versions) consumedBytes += weightOf(version.key, version.valueLength)
+    let consumedBytes = (keyCountOf(store, commit) - keys.length) * weightOf(0)
+    for (const version of versions) consumedBytes += weightOf(version.key.length + version.valueLength)
     this.#lapseAtBytes = Math.min(this.#lapseAtBytes + consumedBytes, store.writtenBytes + MAX_LAG_BYTES)
     this.#pin.ts = commit.ts
     return { ts: commit.ts, versions }

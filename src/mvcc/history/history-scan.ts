@@ -1,14 +1,39 @@
 import { type KeyRange, startingAt } from '../key-range.js'
 import { type Cursor, type Horizons, isCollected, type Version } from '../version.js'
-import { interleave } from '../versions/merged-cursor.js'
-import { treeVersions } from '../versions/tree/tree-cursor.js'
+import { treeVersions } from '../versions/tree/tree-reads.js'
 import type { VersionStore } from '../versions/version-store.js'
 
-/** What the layers physically hold, collected or not. It is good for this generation only. */
-export function storedVersions(store: VersionStore, range: KeyRange, afterTs = 0): Cursor {
+/** Merges two ascending cursors of all versions. Where both have a key, `older` goes first. */
+export function interleave(older: Cursor, newer: Cursor): Cursor {
+  let late = newer.next()
+  if (late === undefined) return older
+  let early = older.next()
+  return {
+    next(): Version | undefined {
+      let version: Version | undefined
+      if (early !== undefined && (late === undefined || early.key <= late.key)) {
+        version = early
+        early = older.next()
+      } else if (late !== undefined) {
+        version = late
+        late = newer.next()
+      }
+      return version
+    },
+  }
+}
+
+/** What the layers hold, collected or not, up to `throughTs` at least. It is good until the layers change. */
+export function storedVersions(
+  store: VersionStore,
+  range: KeyRange,
+  afterTs = 0,
+  throughTs = Infinity,
+): Cursor {
   let cursor = treeVersions(store.trees.versions, range, afterTs)
-  for (const memtable of [store.frozen, store.active]) {
-    if (memtable?.keyCount) cursor = interleave(cursor, memtable.versions(range, afterTs))
+  for (const memtable of store.memtables) {
+    if (memtable.hasVersionsAt(throughTs))
+      cursor = interleave(cursor, memtable.versions(range, afterTs, throughTs))
   }
   return cursor
 }
@@ -22,8 +47,7 @@ export class HistoryScan implements Cursor {
   readonly #range: KeyRange
   readonly #snapshotTs: number
   readonly #horizons: Horizons
-  #cursor: Cursor = { next: () => undefined }
-  #generation = -1
+  #ticket: number | undefined
   #ahead: Version | undefined
   #last: Version | undefined
 
@@ -35,9 +59,10 @@ export class HistoryScan implements Cursor {
   }
 
   next(): Version | undefined {
-    if (this.#generation !== this.#store.generation) this.#seek()
+    const cursor =
+      (this.#ticket === undefined ? undefined : this.#store.cursors.get(this.#ticket)) ?? this.#seek()
     for (let version = this.#ahead; version !== undefined; version = this.#ahead) {
-      const ahead = this.#cursor.next()
+      const ahead = cursor.next()
       this.#ahead = ahead
       const successorTs = ahead !== undefined && ahead.key === version.key ? ahead.ts : Infinity
       if (version.ts > this.#snapshotTs) continue
@@ -49,14 +74,12 @@ export class HistoryScan implements Cursor {
   }
 
   /** Drops the version read ahead: a checkpoint may have purged the tombstone that made it garbage. */
-  #seek(): void {
+  #seek(): Cursor {
     const last = this.#last
-    this.#cursor = storedVersions(
-      this.#store,
-      last ? startingAt(this.#range, last.key) : this.#range,
-      last?.ts,
-    )
-    this.#ahead = this.#cursor.next()
-    this.#generation = this.#store.generation
+    const rest = last ? startingAt(this.#range, last.key) : this.#range
+    const cursor = storedVersions(this.#store, rest, last?.ts, this.#snapshotTs)
+    this.#ahead = cursor.next()
+    this.#ticket = this.#store.cursors.put(cursor)
+    return cursor
   }
 }

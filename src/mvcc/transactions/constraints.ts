@@ -1,8 +1,8 @@
 import type { Bytes } from '../../bytes.js'
 import { invalidArgument, MvccError } from '../../errors.js'
-import { contains, type KeyRange } from '../key-range.js'
+import type { KeyRange } from '../key-range.js'
 import type { Version } from '../version.js'
-import { SnapshotScan } from '../versions/scan.js'
+import type { State } from '../versions/state.js'
 import type { VersionStore } from '../versions/version-store.js'
 import type { Scan, View } from '../view.js'
 import type { CheckGuard } from './check-guard.js'
@@ -43,13 +43,13 @@ export class Constraints {
     }
   }
 
-  violatedBy(writes: WriteSet, settledTs: number): ConstraintConflict[] {
-    const view = new OutcomeView(this.#store, writes, settledTs)
-    const keys = [...writes.entries.keys()]
+  /** `newestTs` is the last commit that was ordered. */
+  violatedBy(writes: WriteSet, newestTs: number): ConstraintConflict[] {
+    const view = new OutcomeView(this.#store, writes, newestTs)
     const violated: ConstraintConflict[] = []
     try {
       for (const { name, range, check } of [...this.#byName.values()]) {
-        if (!keys.some((key) => contains(range, key))) continue
+        if (!writes.touches(range)) continue
         const result = this.#guard.run(() => check(view))
         // A check that only throws on failure returns nothing, and that is a pass.
         if (!result.threw && (result.value || result.value === undefined)) continue
@@ -70,24 +70,23 @@ export class Constraints {
 class OutcomeView implements View {
   readonly #store: VersionStore
   readonly #writes: WriteSet
-  readonly #settledTs: number
+  readonly #newestTs: number
+  #state: State | undefined
   #expired = false
 
-  constructor(store: VersionStore, writes: WriteSet, settledTs: number) {
+  constructor(store: VersionStore, writes: WriteSet, newestTs: number) {
     this.#store = store
     this.#writes = writes
-    this.#settledTs = settledTs
+    this.#newestTs = newestTs
   }
 
-  find(key: Bytes): Version | undefined {
+  peek(key: Bytes): Version | undefined {
     this.#assertCurrent()
-    return this.#writes.find(key) ?? this.#store.find(key, Infinity)
+    return this.#writes.find(key) ?? this.#store.peek(key, this.#newestTs)
   }
 
   scan(range: KeyRange, reverse: boolean): Scan {
-    this.#assertCurrent()
-    const committed = new SnapshotScan(this.#store, range, reverse, Infinity, this.#settledTs)
-    const cursor = this.#writes.over(committed, range, reverse)
+    const cursor = this.#outcome().scan(range, reverse)
     return {
       next: () => {
         this.#assertCurrent()
@@ -97,8 +96,18 @@ class OutcomeView implements View {
     }
   }
 
+  count(range: KeyRange): number {
+    return this.#outcome().tally(range).keys
+  }
+
   expire(): void {
     this.#expired = true
+  }
+
+  #outcome(): State {
+    this.#assertCurrent()
+    this.#state ??= this.#writes.copyOfLayer().over(this.#store.at(this.#newestTs))
+    return this.#state
   }
 
   #assertCurrent(): void {

@@ -1,9 +1,10 @@
 import type { Bytes } from '../../bytes.js'
 import type { Engine } from '../engine.js'
+import { countChains } from '../history/chain-count.js'
 import { HistoryScan } from '../history/history-scan.js'
 import type { KeyRange } from '../key-range.js'
+import type { Steps } from '../steps.js'
 import type { Cursor, Version } from '../version.js'
-import { SnapshotScan } from '../versions/scan.js'
 import type { Scan, View } from '../view.js'
 import { HOLD_COLLECTION, type Pin, type Snapshots } from './snapshots.js'
 
@@ -25,13 +26,16 @@ class Lease {
   }
 
   /** `cursor`, for as long as the store is open. It keeps the lease alive. */
-  guard(cursor: Cursor): Scan {
+  guard(cursor: Cursor & Partial<Scan>): Scan {
     return {
       next: () => {
         this.#engine.assertOpen()
         return cursor.next()
       },
-      close: () => this.release(),
+      close: () => {
+        cursor.close?.()
+        this.release()
+      },
     }
   }
 
@@ -49,17 +53,20 @@ export class DurableView implements View {
     this.#engine = engine
   }
 
-  find(key: Bytes): Version | undefined {
+  peek(key: Bytes): Version | undefined {
     const engine = this.#engine
     engine.assertOpen()
-    return engine.store.find(key, engine.pending.acknowledgedTs)
+    return engine.store.peek(key, engine.pending.acknowledgedTs)
   }
 
   scan(range: KeyRange, reverse: boolean): Scan {
     const { store, durableTs } = this.#engine
-    return new Lease(this.#engine, durableTs).guard(
-      new SnapshotScan(store, range, reverse, durableTs, durableTs),
-    )
+    return new Lease(this.#engine, durableTs).guard(store.scan(range, reverse, durableTs))
+  }
+
+  count(range: KeyRange): number {
+    this.#engine.assertOpen()
+    return this.#engine.store.at(this.#engine.durableTs).tally(range).keys
   }
 }
 
@@ -81,6 +88,22 @@ export class FrozenHistory {
   versions(range: KeyRange): Cursor {
     const { store, collector } = this.#engine
     return this.#lease.guard(new HistoryScan(store, range, this.snapshotTs, collector.retention))
+  }
+
+  /** Does in steps what the first read would have to do at once. */
+  prepare(): Steps {
+    return this.#engine.store.sortIn()
+  }
+
+  /** How many keys `versions` gives in all. */
+  *countKeys(): Steps<number> {
+    const engine = this.#engine
+    const steps = countChains(engine.store, this.snapshotTs, engine.collector.retention)
+    for (; ; yield) {
+      engine.assertOpen()
+      const step = steps.next()
+      if (step.done) return step.value
+    }
   }
 
   release(): void {

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
 import { MAX_TRANSACTION_KEYS } from '../../limits.js'
+import { KeyMap } from '../key-map.js'
 import { type KeyRange, through } from '../key-range.js'
 import type { Version } from '../version.js'
 
@@ -11,14 +12,14 @@ export class RangeRead {
   readonly range: KeyRange
   readonly #reverse: boolean
   /** For `where`: the test, and the keys that passed it. */
-  readonly filter: { readonly predicate: Predicate; readonly matched: Set<Bytes> } | undefined
+  readonly filter: { readonly predicate: Predicate; readonly matched: KeyMap<true> } | undefined
   lastKey: Bytes | undefined
   reachedEnd = false
 
   constructor(range: KeyRange, reverse: boolean, predicate: Predicate | undefined) {
     this.range = range
     this.#reverse = reverse
-    this.filter = predicate && { predicate, matched: new Set() }
+    this.filter = predicate && { predicate, matched: new KeyMap() }
   }
 
   /** The part of the range that the transaction has learnt something about. */
@@ -31,7 +32,7 @@ export class RangeRead {
 /** What a serializable transaction has read from its snapshot. */
 export class ReadSet {
   /** Each key whose value or absence was read, with the commit it came from, or 0. */
-  readonly keys = new Map<Bytes, number>()
+  readonly keys = new KeyMap<number>()
   readonly ranges: RangeRead[] = []
   /** The commits behind keys that were listed or counted, but whose values were not read. */
   #listedFrom: Set<number> | undefined
@@ -43,7 +44,7 @@ export class ReadSet {
   }
 
   addKey(key: Bytes, ts: number): void {
-    if (this.keys.size >= MAX_TRANSACTION_KEYS && !this.keys.has(key)) throw tooManyReads()
+    if (this.keys.size >= MAX_TRANSACTION_KEYS && this.keys.get(key) === undefined) throw tooManyReads()
     this.keys.set(key, ts)
   }
 

@@ -4,13 +4,13 @@ import type { KeyRange } from '../key-range.js'
 import type { Cursor, Version } from '../version.js'
 import { SnapshotScan } from '../versions/scan.js'
 import type { VersionStore } from '../versions/version-store.js'
-import type { Scan, View } from '../view.js'
+import { countUpTo, type Scan, type View } from '../view.js'
 import type { CheckGuard } from './check-guard.js'
 import type { PendingCommits } from './pending-commits.js'
 import { type Predicate, RangeRead, ReadSet } from './read-set.js'
 import type { Pin, Snapshots } from './snapshots.js'
 import type { KeyConflict } from './validation.js'
-import { UNCOMMITTED, WriteSet } from './write-set.js'
+import { type WriteLayer, WriteSet } from './write-set.js'
 
 export interface TransactionMode {
   readonly serializable: boolean
@@ -66,24 +66,31 @@ export class Transaction implements View {
     return pending.failure === undefined ? 'committing' : 'aborted'
   }
 
-  find(key: Bytes): Version | undefined {
+  peek(key: Bytes): Version | undefined {
     this.assertActive()
     const own = this.writes.find(key)
     if (own !== undefined) return own
     if (this.onStaleRead) this.#refuseIfStale(key, this.onStaleRead)
-    const version = this.#host.store.find(key, this.snapshotTs)
+    const version = this.#host.store.peek(key, this.snapshotTs)
     this.reads?.addKey(key, version === undefined ? 0 : version.ts)
     return version
   }
 
   scan(range: KeyRange, reverse: boolean, readsValues: boolean, predicate?: Predicate): Scan {
     this.assertActive()
-    const { store, pending } = this.#host
-    const committed = new SnapshotScan(store, range, reverse, this.snapshotTs, pending.acknowledgedTs)
-    const cursor = this.writes.over(committed, range, reverse)
+    const { store } = this.#host
+    const own = this.writes.layer()
+    const scan = new SnapshotScan(store.cursors, () => own.over(store.at(this.snapshotTs)), range, reverse)
     const read = new RangeRead(range, reverse, predicate)
     this.reads?.addRange(read)
-    return { next: () => this.#advance(cursor, read, readsValues), close() {} }
+    return { next: () => this.#advance(scan, own, read, readsValues), close: () => scan.close() }
+  }
+
+  count(range: KeyRange): number {
+    // A serializable transaction lists the commit behind each key, so it has to visit them.
+    if (this.reads !== undefined) return countUpTo(this.scan(range, false, false), Infinity)
+    this.assertActive()
+    return this.writes.layer().over(this.#host.store.at(this.snapshotTs)).tally(range).keys
   }
 
   assertWritable(): void {
@@ -114,6 +121,7 @@ export class Transaction implements View {
   end(how: 'committed' | 'aborted' | 'timed out'): void {
     this.#ended ??= how
     this.#host.snapshots.release(this.#pin)
+    this.writes.release()
   }
 
   get #sawLostCommit(): boolean {
@@ -125,7 +133,7 @@ export class Transaction implements View {
     if (this.#ended === undefined && this.#pin.hasLapsed?.()) this.end('timed out')
   }
 
-  #advance(cursor: Cursor, read: RangeRead, readsValues: boolean): Version | undefined {
+  #advance(cursor: Cursor, own: WriteLayer, read: RangeRead, readsValues: boolean): Version | undefined {
     const { filter } = read
     let version: Version | undefined
     do {
@@ -137,10 +145,11 @@ export class Transaction implements View {
       return undefined
     }
     read.lastKey = version.key
-    if (version.ts === UNCOMMITTED) return version
+    const isTracked = this.reads !== undefined || this.onStaleRead !== undefined
+    if (!isTracked || own.has(version.key)) return version
     if (this.onStaleRead && readsValues) this.#refuseIfStale(version.key, this.onStaleRead)
     if (this.reads === undefined) return version
-    filter?.matched.add(version.key)
+    filter?.matched.set(version.key, true)
     if (readsValues) this.reads.addKey(version.key, version.ts)
     else this.reads.addListed(version.ts)
     return version
@@ -152,7 +161,7 @@ export class Transaction implements View {
     if (conflictingTs === undefined) return
     // A reader of durable commits must not learn of a pending one, and nobody of a lost one.
     if (this.mode.readOnly || pending.failure !== undefined) {
-      conflictingTs = store.find(key, pending.acknowledgedTs)?.ts ?? 0
+      conflictingTs = store.peek(key, pending.acknowledgedTs)?.ts ?? 0
       if (conflictingTs <= this.snapshotTs) return
     }
     this.end('aborted')

@@ -1,14 +1,16 @@
 /**
- * Decides whether a transaction may commit. Keys are looked up and ranges are compared with the commits
- * since the snapshot, so the cost never depends on the size of the store.
+ * Decides whether a transaction may commit. Keys are looked up, and ranges are searched only where their
+ * timestamp bounds show a newer commit, so the cost depends neither on the store's size nor on commits elsewhere.
  */
 import type { Bytes } from '../../bytes.js'
 import type { ConflictType } from '../../errors.js'
-import { contains, isBelow, type KeyRange } from '../key-range.js'
+import { KeyMap } from '../key-map.js'
+import { contains, isBelow, type KeyRange, union } from '../key-range.js'
 import { firstIndex } from '../search.js'
 import type { Version } from '../version.js'
 import type { VersionStore } from '../versions/version-store.js'
 import type { RangeRead, ReadSet } from './read-set.js'
+import type { WriteSet } from './write-set.js'
 
 export interface KeyConflict {
   readonly type: Exclude<ConflictType, 'constraint'>
@@ -41,12 +43,9 @@ export function findConflicts(
 }
 
 /** A test for the keys on which a commit could have conflicted with these writes and reads. */
-export function footprint(
-  writes: ReadonlyMap<Bytes, unknown>,
-  reads: ReadSet | undefined,
-): (key: Bytes) => boolean {
+export function footprint(writes: WriteSet, reads: ReadSet | undefined): (key: Bytes) => boolean {
   const inScan = membership(reads?.ranges.flatMap(({ scanned }) => scanned ?? []) ?? [])
-  return (key) => writes.has(key) || reads?.keys.has(key) || inScan(key)
+  return (key) => writes.has(key) || reads?.keys.get(key) !== undefined || inScan(key)
 }
 
 function byKey(a: KeyConflict, b: KeyConflict): number {
@@ -68,14 +67,14 @@ function overwritten(
 }
 
 function findPhantoms(store: VersionStore, snapshotTs: number, reads: readonly RangeRead[]): KeyConflict[] {
-  const phantoms = new Map<Bytes, KeyConflict>()
+  const phantoms = new KeyMap<KeyConflict>()
   // A predicate may scan through the transaction, and what it scans now must hold as well.
   for (let checked = 0; checked < reads.length; ) {
     const unchecked = reads.slice(checked)
     checked += unchecked.length
     for (const phantom of phantomsIn(store, snapshotTs, unchecked)) phantoms.set(phantom.key, phantom)
   }
-  return [...phantoms.values()].sort(byKey)
+  return phantoms.values().sort(byKey)
 }
 
 function phantomsIn(store: VersionStore, snapshotTs: number, reads: readonly RangeRead[]): KeyConflict[] {
@@ -87,21 +86,21 @@ function phantomsIn(store: VersionStore, snapshotTs: number, reads: readonly Ran
     else filtered.push({ scanned, filter })
   }
   const inPlainScan = membership(plain)
-  const inAnyScan = membership([...plain, ...filtered.map(({ scanned }) => scanned)])
 
-  const written = new Set<Bytes>()
-  for (let commit = store.commitAfter(snapshotTs); commit; commit = store.commitAfter(commit.ts)) {
-    for (const key of commit.keys) if (inAnyScan(key)) written.add(key)
+  const written = new KeyMap<true>()
+  for (const range of union([...plain, ...filtered.map(({ scanned }) => scanned)])) {
+    for (const key of store.keysChangedAfter(snapshotTs, range)) written.set(key, true)
   }
 
   const phantoms: KeyConflict[] = []
-  for (const key of written) {
-    const before = store.find(key, snapshotTs)?.value
+  for (const key of written.keys()) {
+    const before = store.find(key, snapshotTs)
     const now = store.find(key, Infinity) as Version
-    const enteredOrLeft = inPlainScan(key) && (before === undefined) !== now.isTombstone
+    const wasAbsent = before === undefined || before.isTombstone
+    const enteredOrLeft = inPlainScan(key) && wasAbsent !== now.isTombstone
     const changesResult = ({ scanned, filter }: (typeof filtered)[number]): boolean => {
-      if (!contains(scanned, key) || now.value === before) return false
-      return filter.matched.has(key) || (!now.isTombstone && filter.predicate(now))
+      if (!contains(scanned, key) || now.value === before?.value) return false
+      return filter.matched.get(key) || (!now.isTombstone && filter.predicate(now))
     }
     if (enteredOrLeft || filtered.some(changesResult))
       phantoms.push({ type: 'phantom', key, conflictingTs: now.ts })
@@ -111,16 +110,9 @@ function phantomsIn(store: VersionStore, snapshotTs: number, reads: readonly Ran
 
 /** A test for being in any of the ranges, in logarithmic time. */
 function membership(ranges: readonly KeyRange[]): (key: Bytes) => boolean {
-  const sorted = ranges.toSorted((a, b) => (a.low < b.low ? -1 : 1))
-  // reach[i] is the furthest end among the first i + 1 ranges.
-  const reach: (Bytes | undefined)[] = []
-  let furthest: Bytes | undefined = ''
-  for (const { high } of sorted) {
-    if (furthest !== undefined && isBelow(furthest, high)) furthest = high
-    reach.push(furthest)
-  }
+  const apart = union(ranges)
   return (key) => {
-    const started = firstIndex(sorted.length, (index) => sorted[index].low > key)
-    return started > 0 && isBelow(key, reach[started - 1])
+    const started = firstIndex(apart.length, (index) => apart[index].low > key)
+    return started > 0 && isBelow(key, apart[started - 1].high)
   }
 }

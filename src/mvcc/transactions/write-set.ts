@@ -1,117 +1,191 @@
-import { type Bytes, detach } from '../../bytes.js'
+import type { Bytes, Span } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
 import { MAX_TRANSACTION_BYTES, MAX_TRANSACTION_KEYS } from '../../limits.js'
-import type { KeyRange } from '../key-range.js'
-import { type Cursor, Version } from '../version.js'
+import { contains, type KeyRange } from '../key-range.js'
+import type { Version } from '../version.js'
+import { type Entries, FIRST, NONE, UNWRITTEN, weightOf } from '../versions/memtable/entries.js'
 import { Memtable } from '../versions/memtable/memtable.js'
-import { overlay } from '../versions/merged-cursor.js'
-import { withoutTombstones } from '../versions/scan.js'
-import { NOT_WRITTEN, type Savepoint, sizeOf, UndoLog, type Written } from './undo-log.js'
+import { overlay } from '../versions/overlay.js'
+import type { State } from '../versions/state.js'
+import { type Savepoint, Savepoints } from './savepoints.js'
 
-/** The timestamp of a version that is not committed yet. */
-export const UNCOMMITTED = 0
+/** Making a memtable takes longer than a small transaction does, so those that stay this small are used again. */
+const SMALL_BYTES = 4000
+const MAX_IDLE_MEMTABLES = 256
+const idle: Memtable[] = []
 
-/** The writes in key order. They are versioned, so that later writes and rollbacks leave a scan alone. */
-class SortedWrites {
-  readonly #versions = new Memtable()
-  /** The steps at which a rollback left a key unwritten. Unlike a delete, that hides nothing. */
-  readonly #unwrittenAt = new Set<number>()
-  #step = 0
+const MIN_GARBAGE_BYTES = 64 * 1024
 
-  get writtenBytes(): number {
-    return this.#versions.writtenBytes
+/** A write set as it was at one step. */
+export class WriteLayer {
+  readonly #memtable: Memtable | undefined
+  readonly #step: number
+
+  constructor(memtable: Memtable | undefined, step: number) {
+    this.#memtable = memtable
+    this.#step = step
   }
 
-  set(key: Bytes, value: Written): void {
-    this.#versions.add(key, ++this.#step, value === NOT_WRITTEN ? undefined : value)
-    if (value === NOT_WRITTEN) this.#unwrittenAt.add(this.#step)
+  has(key: Bytes): boolean {
+    return this.#memtable !== undefined && this.#memtable.entryOf(key, this.#step) !== NONE
   }
 
-  visible(range: KeyRange, reverse: boolean): Cursor {
-    const versions = this.#versions.visible(range, reverse, this.#step)
-    return {
-      next: () => {
-        let version = versions.next()
-        while (version !== undefined && this.#unwrittenAt.has(version.ts)) version = versions.next()
-        return version && Version.of(version.key, UNCOMMITTED, version.value)
-      },
-    }
+  over(committed: State): State {
+    return overlay(this.#memtable, this.#step, committed)
   }
 }
 
-/** A transaction's own writes. A delete is `undefined`. */
+/**
+ * A transaction's own writes, in a memtable of their own. Each write is a new version, with its step for a
+ * timestamp. A rollback writes too, so that nothing ever changes under a scan.
+ */
 export class WriteSet {
-  readonly entries = new Map<Bytes, Bytes | undefined>()
+  /** The keys that are written now, and the bytes of those keys and their values. */
+  size = 0
   bytes = 0
-  /** Made for the first savepoint. */
-  #undo: UndoLog | undefined
-  /** Made for the first scan. */
-  #sorted: SortedWrites | undefined
+  #memtable: Memtable | undefined
+  #step = 0
+  /** The keys as strings, while the memtable is small and no rollback has taken any back. */
+  #fewKeys: Bytes[] | undefined = []
+  #savepoints: Savepoints | undefined
+  #compactAtBytes = 0
 
+  /** Its `ts` is not a timestamp. */
   find(key: Bytes): Version | undefined {
-    const value = this.#current(key)
-    return value === NOT_WRITTEN ? undefined : Version.of(key, UNCOMMITTED, value)
+    return this.#memtable?.find(key, this.#step)
   }
 
-  set(givenKey: Bytes, value: Bytes | undefined): void {
-    const key = detach(givenKey)
-    const previous = this.#current(key)
-    const bytes = this.bytes + sizeOf(key, value) - sizeOf(key, previous)
-    if (
-      bytes > MAX_TRANSACTION_BYTES ||
-      (previous === NOT_WRITTEN && this.entries.size >= MAX_TRANSACTION_KEYS)
-    ) {
+  has(key: Bytes): boolean {
+    return this.#fewKeys?.includes(key) ?? this.layer().has(key)
+  }
+
+  keys(): Iterable<Bytes> {
+    return this.#fewKeys ?? this.#manyKeys()
+  }
+
+  touches(range: KeyRange): boolean {
+    for (const key of this.keys()) if (contains(range, key)) return true
+    return false
+  }
+
+  /** Copies the value. Without one it is a delete. */
+  set(key: Bytes, value: Span | undefined): void {
+    this.#memtable ??= idle.pop() ?? new Memtable()
+    const { entries } = this.#memtable
+    const previous = this.#memtable.entryOf(key, this.#step)
+    const previousBytes = previous === NONE ? 0 : entries.dataBytes(previous)
+    const bytes = this.bytes + key.length + (value === undefined ? 0 : value.length) - previousBytes
+    if (bytes > MAX_TRANSACTION_BYTES || (previous === NONE && this.size >= MAX_TRANSACTION_KEYS)) {
       throw new MvccError(
         'MVCC_LIMIT',
         `A transaction may write 512 MiB and ${MAX_TRANSACTION_KEYS} keys. Split the work into several.`,
       )
     }
-    this.#undo?.note(key, previous)
-    this.entries.set(key, value)
+    if (previous !== NONE) this.#savepoints?.beforeOverwrite(entries.ts(previous), previousBytes)
+    entries.add(key, value, ++this.#step, 0)
     this.bytes = bytes
-    this.#keepSorted(key, value)
+    if (entries.writtenBytes > SMALL_BYTES) this.#fewKeys = undefined
+    if (previous === NONE) {
+      this.size++
+      this.#fewKeys?.push(key)
+    } else this.#dropGarbage(this.#memtable)
   }
 
-  /** `committed` as it looks through the writes made so far. */
-  over(committed: Cursor, range: KeyRange, reverse: boolean): Cursor {
-    if (this.entries.size === 0) return committed
-    return withoutTombstones(overlay(this.#sort().visible(range, reverse), committed, reverse))
+  /** The writes made so far. Every layer of a write set must go over the same state. */
+  layer(): WriteLayer {
+    return new WriteLayer(this.#memtable, this.#step)
+  }
+
+  /** The same in a copy, which may go over another state. */
+  copyOfLayer(): WriteLayer {
+    const copy = new Memtable()
+    this.copyTo(copy.entries, 1, 0)
+    return new WriteLayer(copy, 1)
+  }
+
+  /** Adds each key's last write to `target`, in the order of their first. */
+  copyTo(target: Entries, ts: number, time: number): void {
+    if (this.#memtable === undefined) return
+    const { entries } = this.#memtable
+    if (entries.count === this.size) target.copyFrom(entries, FIRST, entries.end, ts, time)
+    else
+      for (const entry of currentEntries(this.#memtable)) target.copyFrom(entries, entry, entry + 1, ts, time)
   }
 
   savepoint(): Savepoint {
-    this.#undo ??= new UndoLog()
-    return this.#undo.savepoint()
+    this.#savepoints ??= new Savepoints()
+    return this.#savepoints.add(this.#step)
   }
 
   /** The savepoint stays usable. Later ones do not. */
   rollBackTo(savepoint: Savepoint): void {
-    this.#undo?.rollBackTo(savepoint, (key, previous) => {
-      this.bytes += sizeOf(key, previous) - sizeOf(key, this.#current(key))
-      if (previous === NOT_WRITTEN) this.entries.delete(key)
-      else this.entries.set(key, previous)
-      this.#keepSorted(key, previous)
-    })
-  }
-
-  #current(key: Bytes): Written {
-    if (this.entries.size === 0) return NOT_WRITTEN
-    return this.entries.has(key) ? this.entries.get(key) : NOT_WRITTEN
-  }
-
-  #sort(): SortedWrites {
-    if (this.#sorted === undefined) {
-      this.#sorted = new SortedWrites()
-      for (const [key, value] of this.entries) this.#sorted.set(key, value)
+    this.#savepoints?.returnTo(savepoint)
+    const memtable = this.#memtable
+    if (memtable === undefined) return
+    const { entries, chains } = memtable
+    const from = entries.firstAfter(savepoint.step)
+    const { end } = entries
+    for (let last = from; last < end; last++) {
+      if (chains.newer(last) !== NONE) continue
+      let kept = last
+      while (kept >= from) kept = chains.older(kept)
+      if (kept === NONE) entries.repeat(last, UNWRITTEN, ++this.#step)
+      else entries.repeat(kept, entries.valueLength(kept), ++this.#step)
+      this.#count(entries, last, -1)
+      this.#count(entries, entries.end - 1, 1)
     }
-    return this.#sorted
+    savepoint.step = this.#step
+    this.#fewKeys = undefined
+    this.#dropGarbage(memtable)
   }
 
-  #keepSorted(key: Bytes, value: Written): void {
-    if (this.#sorted === undefined) return
-    this.#sorted.set(key, value)
-    // Once it is mostly overwritten values, making it again is cheaper than keeping them.
-    if (this.#sorted.writtenBytes > 2 * (this.bytes + 128 * this.entries.size) + 65_536) {
-      this.#sorted = undefined
+  /** For the end of the transaction. Its keys can still be listed. */
+  release(): void {
+    if (this.#memtable === undefined || this.#fewKeys === undefined) return
+    this.#memtable.clear()
+    if (idle.length < MAX_IDLE_MEMTABLES) idle.push(this.#memtable)
+    this.#memtable = undefined
+  }
+
+  *#manyKeys(): Generator<Bytes> {
+    const memtable = this.#memtable as Memtable
+    for (const entry of currentEntries(memtable)) yield memtable.entries.key(entry)
+  }
+
+  #count(entries: Entries, entry: number, sign: number): void {
+    if (entries.valueLength(entry) === UNWRITTEN) return
+    this.size += sign
+    this.bytes += sign * entries.dataBytes(entry)
+  }
+
+  /** Once the memtable is mostly overwritten values, what is still needed moves to a new one. Scans keep the old. */
+  #dropGarbage(memtable: Memtable): void {
+    const { entries } = memtable
+    const neededBytes = this.bytes + this.size * weightOf(0)
+    if (entries.writtenBytes < Math.max(this.#compactAtBytes, 2 * neededBytes) + MIN_GARBAGE_BYTES) return
+    const { chains } = memtable
+    const savepoints = this.#savepoints?.open ?? []
+    const compacted = new Memtable()
+    for (let entry = FIRST, next = 0; entry < entries.end; entry++) {
+      const step = entries.ts(entry)
+      while (next < savepoints.length && savepoints[next].step < step) next++
+      const newer = chains.newer(entry)
+      const isNeeded =
+        newer === NONE || (next < savepoints.length && savepoints[next].step < entries.ts(newer))
+      const undoesNothing =
+        entries.valueLength(entry) === UNWRITTEN && compacted.entryOf(entries.key(entry), step) === NONE
+      if (isNeeded && !undoesNothing) compacted.entries.copyFrom(entries, entry, entry + 1, step, 0)
     }
+    this.#memtable = compacted
+    this.#compactAtBytes = 2 * compacted.entries.writtenBytes
+  }
+}
+
+/** The last write of each key that has one, in the order of their first. */
+function* currentEntries({ entries, chains }: Memtable): Generator<number> {
+  for (let first = FIRST, { end } = entries; first < end; first++) {
+    if (chains.older(first) !== NONE) continue
+    const newest = chains.newest(first)
+    if (entries.valueLength(newest) !== UNWRITTEN) yield newest
   }
 }

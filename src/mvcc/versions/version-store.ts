@@ -1,12 +1,24 @@
+/**
+ * Every version, in three layers. Each layer's versions are newer than all of those below it, so a read takes
+ * the first that it meets at or before its snapshot.
+ *
+ *   active memtable    takes the commits
+ *   frozen memtable    only while a checkpoint merges it into the tree
+ *   tree               pages, which the last checkpoint wrote
+ */
 import type { Bytes } from '../../bytes.js'
-import { indexedCommitAfter, indexedStampAfter } from '../history/commit-index.js'
 import type { KeyRange } from '../key-range.js'
-import type { Commit, CommitRecord, CommitStamp, Cursor, Version } from '../version.js'
-import { DeadRanges } from './dead-ranges.js'
+import type { Steps } from '../steps.js'
+import type { Version } from '../version.js'
+import type { Scan } from '../view.js'
+import { CursorShelf } from './cursor-shelf.js'
+import { NONE } from './memtable/entries.js'
 import { Memtable } from './memtable/memtable.js'
-import { overlay } from './merged-cursor.js'
+import { overlay } from './overlay.js'
+import { SnapshotScan } from './scan.js'
+import type { State } from './state.js'
 import type { Tree } from './tree/tree.js'
-import { VisibleTreeCursor } from './tree/tree-cursor.js'
+import { keysChangedAfter, TreeState } from './tree/tree-reads.js'
 
 /** All commits up to `lastCommitTs`, as a checkpoint holds them. */
 export interface Trees {
@@ -19,15 +31,15 @@ export function pageBytesOf({ versions, commits }: Trees): number {
   return [...versions.indexes, ...commits.indexes].reduce((sum, { bytes }) => sum + bytes, 0)
 }
 
-/** Every version, in three layers. Each layer's versions are newer than all of those below it. */
+/** The next memtable is made ready for as many entries as the last one had, within these bounds. */
+const MIN_EXPECTED_ENTRIES = 32
+const MAX_EXPECTED_ENTRIES = 2 ** 20
+
 export class VersionStore {
   active: Memtable
-  /** What a checkpoint is merging into the trees. */
   frozen: Memtable | undefined
   trees: Trees
-  /** Changes with the layers. A cursor from before must not go on: its pages may be gone. */
-  generation = 0
-  readonly deadRanges = new DeadRanges()
+  readonly cursors = new CursorShelf()
   #retiredBytes = 0
 
   constructor(trees: Trees, active: Memtable) {
@@ -35,61 +47,62 @@ export class VersionStore {
     this.active = active
   }
 
-  /** Grows with every commit, for measuring how far behind a reader is. */
-  get writtenBytes(): number {
-    return this.#retiredBytes + this.active.writtenBytes
+  /** Oldest first. */
+  get memtables(): Memtable[] {
+    return this.frozen === undefined ? [this.active] : [this.frozen, this.active]
   }
 
-  /** The newest version of `key` at or before `snapshotTs`. It may be a tombstone. */
+  /** Grows with every commit, for measuring how far behind a reader is. */
+  get writtenBytes(): number {
+    return this.#retiredBytes + this.active.entries.writtenBytes
+  }
+
+  /** The newest version of `key` at or before `snapshotTs`. Its value is good until the next read. */
+  peek(key: Bytes, snapshotTs: number): Version | undefined {
+    return this.#findRecent(key, snapshotTs) ?? this.trees.versions.peek(key, snapshotTs)
+  }
+
+  /** `peek`, for a caller that keeps the version. */
   find(key: Bytes, snapshotTs: number): Version | undefined {
-    return (
-      this.active.chain(key)?.at(snapshotTs) ??
-      this.frozen?.chain(key)?.at(snapshotTs) ??
-      this.trees.versions.find(key, snapshotTs)
-    )
+    return this.#findRecent(key, snapshotTs) ?? this.trees.versions.peek(key, snapshotTs)?.copy()
   }
 
   /** The newest commit that wrote `key`, if it is after `snapshotTs`. */
   overwrittenAt(key: Bytes, snapshotTs: number): number | undefined {
-    let newest: { ts: number } | undefined = this.active.chain(key) ?? this.frozen?.chain(key)
-    if (newest === undefined && this.trees.lastCommitTs > snapshotTs) {
-      newest = this.trees.versions.find(key, Infinity)
+    let newestTs = newestTsIn(this.active, key) ?? (this.frozen && newestTsIn(this.frozen, key))
+    if (newestTs === undefined && this.trees.lastCommitTs > snapshotTs) {
+      newestTs = this.trees.versions.peek(key, Infinity)?.ts
     }
-    return newest !== undefined && newest.ts > snapshotTs ? newest.ts : undefined
+    return newestTs !== undefined && newestTs > snapshotTs ? newestTs : undefined
   }
 
-  /** `find` for each key in the range. It is good for this generation only. */
-  visible(range: KeyRange, reverse: boolean, snapshotTs: number): Cursor {
-    let cursor: Cursor = new VisibleTreeCursor(this.trees.versions, range, reverse, snapshotTs)
-    for (const memtable of [this.frozen, this.active]) {
-      if (memtable?.keyCount) cursor = overlay(memtable.visible(range, reverse, snapshotTs), cursor, reverse)
-    }
-    return cursor
+  /** The keys in the range that a commit after `snapshotTs` wrote. One may come more than once. */
+  *keysChangedAfter(snapshotTs: number, range: KeyRange): Generator<Bytes> {
+    if (this.trees.lastCommitTs > snapshotTs) yield* keysChangedAfter(this.trees.versions, snapshotTs, range)
+    for (const memtable of this.memtables) yield* memtable.keysChangedAfter(snapshotTs, range)
   }
 
-  /** The first commit after `ts`, which must not be below the horizon. */
-  commitAfter(ts: number): Commit | undefined {
-    const indexed = ts < this.trees.lastCommitTs ? indexedCommitAfter(this.trees.commits, ts) : undefined
-    return indexed ?? this.frozen?.commits.after(ts) ?? this.active.commits.after(ts)
+  /** No commit may ever again get a timestamp at or below `snapshotTs`: layers remember what they showed at it. */
+  at(snapshotTs: number): State {
+    const tree = new TreeState(this.trees.versions, snapshotTs)
+    return overlay(this.active, snapshotTs, overlay(this.frozen, snapshotTs, tree))
   }
 
-  /** `commitAfter` without the cost of listing the keys. */
-  stampAfter(ts: number): CommitStamp | undefined {
-    const indexed = ts < this.trees.lastCommitTs ? indexedStampAfter(this.trees.commits, ts) : undefined
-    return indexed ?? this.frozen?.commits.stampAfter(ts) ?? this.active.commits.stampAfter(ts)
+  scan(range: KeyRange, reverse: boolean, snapshotTs: number): Scan {
+    return new SnapshotScan(this.cursors, () => this.at(snapshotTs), range, reverse)
   }
 
-  apply(commit: CommitRecord): void {
-    this.active.apply(commit)
-    this.deadRanges.noteCommit(commit)
+  /** Does in steps what the next scan would have to do at once. */
+  *sortIn(): Steps {
+    for (const memtable of this.memtables) yield* memtable.sortIn()
   }
 
   freeze(): Memtable {
     const frozen = this.active
+    const { count, writtenBytes } = frozen.entries
     this.frozen = frozen
-    this.#retiredBytes += frozen.writtenBytes
-    this.active = new Memtable()
-    this.generation++
+    this.#retiredBytes += writtenBytes
+    this.active = new Memtable(Math.min(Math.max(count, MIN_EXPECTED_ENTRIES), MAX_EXPECTED_ENTRIES))
     return frozen
   }
 
@@ -97,6 +110,16 @@ export class VersionStore {
   install(trees: Trees): void {
     this.trees = trees
     this.frozen = undefined
-    this.generation++
+    // The pages that they were reading are about to go.
+    this.cursors.clear()
   }
+
+  #findRecent(key: Bytes, snapshotTs: number): Version | undefined {
+    return this.active.find(key, snapshotTs) ?? this.frozen?.find(key, snapshotTs)
+  }
+}
+
+function newestTsIn(memtable: Memtable, key: Bytes): number | undefined {
+  const entry = memtable.entryOf(key, Infinity)
+  return entry === NONE ? undefined : memtable.entries.ts(entry)
 }

@@ -2,8 +2,9 @@
 import { join } from 'node:path'
 import { MANIFEST_FILE } from '../../storage/format.js'
 import type { Manifest } from '../../storage/manifest.js'
+import { decodeData } from '../../storage/pages/data-check.js'
 import { PAGE_KIND } from '../../storage/pages/envelope.js'
-import { decodeData, decodeRoot, type Root } from '../../storage/pages/page-format.js'
+import { decodeRoot, type Root } from '../../storage/pages/page-format.js'
 import { freshFacts } from '../store-builder.js'
 import type { Findings } from '../verify/findings.js'
 import { versionsOf } from '../verify/page-check.js'
@@ -95,7 +96,7 @@ function newestCommitBetween(carved: CarvedPages, afterId: number, beforeId: num
   let newestTs = 0
   for (const found of carved.ofKind(PAGE_KIND.data)) {
     const page = found.id > afterId && found.id < beforeId ? carved.decode(found, decodeData) : undefined
-    for (const { ts } of page ? versionsOf(page) : []) newestTs = Math.max(newestTs, ts)
+    for (const { ts } of page ? versionsOf(page, carved) : []) newestTs = Math.max(newestTs, ts)
   }
   return newestTs
 }

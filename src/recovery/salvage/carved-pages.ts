@@ -4,6 +4,7 @@
  */
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
+import type { ValueRef } from '../../mvcc/versions/tree/page.js'
 import type { DataRef, IndexRef } from '../../mvcc/versions/tree/page-ref.js'
 import { LOG_DIRECTORY, PAGES_DIRECTORY, segmentNumbers, segmentPath } from '../../storage/format.js'
 import { readFrame } from '../../storage/log/frame.js'
@@ -26,6 +27,7 @@ export interface CarvedPage {
   readonly id: number
   readonly kind: number
   readonly checksum: number
+  readonly format: number
   readonly file: string
   readonly offset: number
   readonly length: number
@@ -118,6 +120,10 @@ export class CarvedPages implements Pages {
     return this.#readerOf(ref.checksum).loadData(ref)
   }
 
+  loadValue(ref: ValueRef): Buffer {
+    return this.#readerOf(ref.checksum).loadValue(ref)
+  }
+
   /** A page that is gone was most likely in the file that has both its neighbours. */
   locate(id: number): string {
     const fileOf = (near: number): string | undefined => this.withId(near).at(0)?.file
@@ -147,7 +153,11 @@ function* carve(file: string, storeId: string | undefined): Generator<[string, C
     const owner = ownerBytes.toString('hex')
     const page =
       owner === (storeId ?? owner) ? openPage(bytes.subarray(offset, offset + length), ownerBytes) : undefined
-    if (page) yield [owner, { id: page.id, kind: page.kind, checksum: page.checksum, file, offset, length }]
+    if (page)
+      yield [
+        owner,
+        { id: page.id, kind: page.kind, checksum: page.checksum, format: page.format, file, offset, length },
+      ]
     // What looks like a page inside a sound one is somebody's value.
     from = offset + (page ? length : 1)
   }

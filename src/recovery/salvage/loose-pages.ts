@@ -2,15 +2,25 @@
 import { firstIndex } from '../../mvcc/search.js'
 import type { Horizons } from '../../mvcc/version.js'
 import { continues } from '../../mvcc/versions/tree/page.js'
-import { type DataRef, holdsGarbage, type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
+import { type DataRef, type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
+import {
+  comparePlaces,
+  holdsGarbage,
+  NO_CENSUS,
+  type Place,
+  summarizePage,
+} from '../../mvcc/versions/tree/page-summary.js'
+import { FORMAT_VERSION } from '../../storage/format.js'
+import type { Pack } from '../../storage/packer.js'
+import { decodeData } from '../../storage/pages/data-check.js'
 import { ENVELOPE_BYTES, PAGE_KIND, sealPage } from '../../storage/pages/envelope.js'
-import { decodeData, decodeGarbage, encodeIndex } from '../../storage/pages/page-format.js'
+import { decodeGarbage, encodeIndex } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'
-import { comparePlaces, type Place, summaryOf, versionsOf } from '../verify/page-check.js'
+import { versionsOf } from '../verify/page-check.js'
 import type { CarvedPages } from './carved-pages.js'
 
 interface Span {
-  /** Its `collectTs` does not yet count a chain that goes on in the next page. */
+  /** Its summary does not yet count a chain that goes on in the next page. */
   readonly ref: DataRef
   /** A chain that ends in the page leaves no room for a later version elsewhere. */
   readonly last: Place
@@ -20,11 +30,13 @@ interface Span {
 export class LoosePages {
   readonly #carved: CarvedPages
   readonly #horizons: Horizons
+  readonly #pack: Pack
   /** In key order. Reading them all is put off until an index or a root turns out to be lost. */
   #spans: Span[] | undefined
   #replaced: Set<number> | undefined
 
-  constructor(carved: CarvedPages, horizons: Horizons) {
+  constructor(carved: CarvedPages, horizons: Horizons, pack: Pack) {
+    this.#pack = pack
     this.#carved = carved
     this.#horizons = horizons
   }
@@ -40,10 +52,11 @@ export class LoosePages {
       const spans = newestCover(guess).filter(({ last }) => !following || comparePlaces(last, following) < 0)
       const children = spans.map(({ ref, last }, at) => {
         const next = spans.at(at + 1)?.ref ?? following
-        const collectTs = Math.min(ref.collectTs, next?.key === last.key ? next.ts : Infinity)
-        return new PageRef<Buffer>({ ...ref, collectTs }, ref.id, ref.checksum)
+        if (next?.key !== last.key) return ref
+        const bounds = { collectTs: Math.min(ref.collectTs, next.ts), maxTs: Math.max(ref.maxTs, next.ts) }
+        return new PageRef<Buffer>({ ...ref, ...bounds }, ref)
       })
-      if (children.length > 0 && this.#checksumOf(children, index.id) === index.checksum) return children
+      if (children.length > 0 && this.#encodesTo(children, index)) return children
     }
     return undefined
   }
@@ -74,9 +87,12 @@ export class LoosePages {
     return spans.slice(at(from), before && at(before))
   }
 
-  #checksumOf(children: readonly DataRef[], id: number): number {
-    const page = Buffer.concat([Buffer.alloc(ENVELOPE_BYTES), encodeIndex(children)])
-    return sealPage(page, Buffer.from(this.#carved.storeId ?? '', 'hex'), id, PAGE_KIND.index)
+  #encodesTo(children: readonly DataRef[], { id, checksum }: IndexRef): boolean {
+    const page = Buffer.concat([Buffer.alloc(ENVELOPE_BYTES), encodeIndex(children, this.#pack)])
+    const storeId = Buffer.from(this.#carved.storeId ?? '', 'hex')
+    return [FORMAT_VERSION, 1].some(
+      (format) => sealPage(page, storeId, id, PAGE_KIND.index, format) === checksum,
+    )
   }
 }
 
@@ -85,10 +101,10 @@ function readSpans(carved: CarvedPages): Span[] {
   for (const found of carved.ofKind(PAGE_KIND.data)) {
     const page = carved.decode(found, decodeData)
     if (page === undefined) continue
-    const versions = versionsOf(page)
+    const versions = versionsOf(page, carved)
     const { key, ts } = versions[versions.length - 1]
     spans.push({
-      ref: new PageRef(summaryOf(page, versions), found.id, found.checksum),
+      ref: new PageRef({ ...summarizePage(page, undefined), ...(found.format === 1 && NO_CENSUS) }, found),
       last: { key, ts: continues(page, versions.length - 1) ? ts : Infinity },
       isOfCommits: versions.every((version) => version.isTombstone && isStamped(version)),
     })

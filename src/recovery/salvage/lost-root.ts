@@ -2,11 +2,11 @@
  * Works out the tree of a root that is lost. A checkpoint has the index pages of the one before, less those on
  * its list of replaced pages, plus those it wrote. That is proof only if no page that it wrote is unaccounted for.
  */
-import { type IndexRef, PageRef, summarize } from '../../mvcc/versions/tree/page-ref.js'
+import { type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
+import { comparePlaces, summarize } from '../../mvcc/versions/tree/page-summary.js'
 import { PAGE_KIND } from '../../storage/pages/envelope.js'
 import { decodeGarbage, decodeIndex } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'
-import { comparePlaces } from '../verify/page-check.js'
 import type { CarvedPage, CarvedPages, FoundRoot } from './carved-pages.js'
 
 /** The index pages of the versions tree of root `rootId`, if they can be proved. */
@@ -24,11 +24,12 @@ export function rebuildVersionsTree(carved: CarvedPages, rootId: number): IndexR
   for (let id = listId - 1; id > previous.id; id--) {
     if (replaced.has(id) || named.has(id)) continue
     const page = onlyPage(carved, id)
+    if (page?.kind === PAGE_KIND.value) continue
     const children = page?.kind === PAGE_KIND.index ? carved.decode(page, decodeIndex) : undefined
     if (page === undefined || children === undefined) return undefined
     for (const child of children) named.add(child.id)
     const isOfCommits = children.every((child) => isStamped(child) && child.purgeTs === child.ts)
-    if (!isOfCommits) indexes.push(new PageRef(summarize(children), id, page.checksum))
+    if (!isOfCommits) indexes.push(new PageRef(summarize(children), page))
   }
   return indexes.sort(comparePlaces)
 }

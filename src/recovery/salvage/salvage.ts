@@ -8,10 +8,12 @@
 import { sep } from 'node:path'
 import { invalidArgument, ioError, MvccError } from '../../errors.js'
 import { MAX_TIMESTAMP } from '../../limits.js'
-import { indexEntries } from '../../mvcc/history/commit-index.js'
+import { sortIndexEntries } from '../../mvcc/history/commit-index.js'
+import { interleave } from '../../mvcc/history/history-scan.js'
 import { ALL_KEYS } from '../../mvcc/key-range.js'
-import { interleave } from '../../mvcc/versions/merged-cursor.js'
+import { finish } from '../../mvcc/steps.js'
 import type { Environment } from '../../storage/environment.js'
+import { readLog } from '../../storage/log/log-reader.js'
 import { nodeDisk } from '../../storage/node-disk.js'
 import { Pacer } from '../../storage/pacer.js'
 import type { StoreFacts } from '../../storage/pages/page-format.js'
@@ -20,7 +22,6 @@ import { resolveDirectory, unfinishedStore } from '../directory.js'
 import { assertNotLive, whileNotLive } from '../offline.js'
 import type { StoreBuilder } from '../store-builder.js'
 import { Findings } from '../verify/findings.js'
-import { LogWalk } from '../verify/log-walk.js'
 import { examineManifest } from '../verify/subject.js'
 import { type Base, chooseBase, newerBase, newestOracleTs } from './base.js'
 import { CarvedPages } from './carved-pages.js'
@@ -80,18 +81,18 @@ async function survey(environment: Environment, directory: string, bestEffort: b
     throw new MvccError('MVCC_CORRUPTION', message, { file: directory })
   }
   const disk = { ...nodeDisk, readFile: async (file: string) => readSpan(file) }
-  const readLog = (start: Base, into: Findings): Promise<SalvagedLog> => {
+  const logAfter = (start: Base, into: Findings): Promise<SalvagedLog> => {
     const extent = start.log === 'assumed' ? { storeId } : (manifest ?? { storeId })
-    return SalvagedLog.read(start, new LogWalk(disk, directory, into).steps(extent), bestEffort)
+    return SalvagedLog.read(start, readLog(disk, directory, extent), into, bestEffort)
   }
 
   let base = chooseBase(carved, manifest, { bestEffort, now: environment.now() }, findings)
-  let log = await readLog(base, findings)
+  let log = await logAfter(base, findings)
   const reachedTs = log.lost.at(0)?.afterTs ?? log.lastCommit.ts
   const newer = base.origin === 'read' ? newerBase(carved, directory, reachedTs, findings) : undefined
   if (newer !== undefined) {
     base = newer
-    log = await readLog(newer, new Findings())
+    log = await logAfter(newer, new Findings())
   }
   const trees = await SalvagedTrees.survey(carved, base, bestEffort, findings, new Pacer(environment.sliceMs))
   return { base, log, trees, findings, seenTs: Math.max(log.seenTs, newestOracleTs(carved)) }
@@ -125,7 +126,7 @@ async function copyVersions({ log, trees }: Remains, builder: StoreBuilder): Pro
   const versions = interleave({ next: () => stored.next().value }, log.memtable.versions(ALL_KEYS))
   let count = 0
   for (let version = versions.next(); version !== undefined; version = versions.next()) {
-    if (trees.staleKeys.has(version.key) && log.memtable.chain(version.key) === undefined) continue
+    if (trees.staleKeys.get(version.key) && log.memtable.find(version.key, Infinity) === undefined) continue
     builder.addVersion(version)
     count++
     if (builder.shouldPause) await builder.pause()
@@ -139,7 +140,10 @@ async function copyCommitIndex(
   builder: StoreBuilder,
 ): Promise<void> {
   const stored = trees.commitEntries()
-  for (const entries of [{ next: () => stored.next().value }, indexEntries(log.memtable, floor)]) {
+  for (const entries of [
+    { next: () => stored.next().value },
+    finish(sortIndexEntries(log.memtable.entries, floor)),
+  ]) {
     for (let entry = entries.next(); entry !== undefined; entry = entries.next()) {
       if (entry.ts > floor) builder.addIndexEntry(entry)
       if (builder.shouldPause) await builder.pause()

@@ -1,8 +1,10 @@
 import { Settings } from '../../mvcc/settings.js'
-import type { CommitRecord, CommitStamp } from '../../mvcc/version.js'
+import type { CommitStamp } from '../../mvcc/version.js'
+import type { Commit } from '../../mvcc/versions/memtable/entries.js'
 import { Memtable } from '../../mvcc/versions/memtable/memtable.js'
+import type { LogStep } from '../../storage/log/log-reader.js'
 import { isCommit, type LogRecord } from '../../storage/log/record.js'
-import type { LogStep } from '../verify/log-walk.js'
+import type { Findings } from '../verify/findings.js'
 import type { Base } from './base.js'
 import type { LostCommits } from './report.js'
 
@@ -31,12 +33,18 @@ export class SalvagedLog {
     this.#between = ({ follows: 'nothing', assumed: 'doubt', apart: 'gap' } as const)[log]
   }
 
-  static async read(base: Base, steps: AsyncIterable<LogStep>, bestEffort: boolean): Promise<SalvagedLog> {
+  static async read(
+    base: Base,
+    segments: AsyncIterable<Iterable<LogStep>>,
+    findings: Findings,
+    bestEffort: boolean,
+  ): Promise<SalvagedLog> {
     const log = new SalvagedLog(base, bestEffort)
-    for await (const step of steps) {
-      if (step.kind === 'gap') log.#between = 'gap'
-      else {
-        for (const record of step.records) {
+    for await (const steps of segments) {
+      for (const step of steps) {
+        findings.addLogStep(step)
+        if (step.kind === 'damage' && step.isGap) log.#between = 'gap'
+        for (const record of 'records' in step ? step.records : []) {
           log.#see(record)
           if (step.kind === 'records') log.#take(record)
         }
@@ -60,7 +68,7 @@ export class SalvagedLog {
     else if ('retain' in record || 'keyspace' in record) this.settings.apply(record)
   }
 
-  #takeCommit(commit: CommitRecord): void {
+  #takeCommit(commit: Commit): void {
     // A gap with no timestamp in it took no commit.
     if (commit.ts <= this.#knownTs + 1) this.#between = 'nothing'
     if (commit.ts <= this.lastCommit.ts) return
@@ -70,8 +78,8 @@ export class SalvagedLog {
     }
     if (this.#between !== 'nothing') this.lost.push({ afterTs: this.lastCommit.ts, beforeTs: commit.ts })
     this.#between = 'nothing'
-    this.memtable.apply(commit)
     this.lastCommit = { ts: commit.ts, time: Math.max(commit.time, this.lastCommit.time) }
+    this.memtable.entries.copyFrom(commit.entries, commit.from, commit.to, commit.ts, commit.time)
     this.#knownTs = commit.ts
   }
 }

@@ -1,12 +1,16 @@
 import { type Bytes, toBuffer } from '../../bytes.js'
+import { KeyMap } from '../../mvcc/key-map.js'
 import type { Version } from '../../mvcc/version.js'
 import type { DataRef } from '../../mvcc/versions/tree/page-ref.js'
+import { comparePlaces, type Place } from '../../mvcc/versions/tree/page-summary.js'
+import { ApartVersion } from '../../mvcc/versions/tree/page-version.js'
 import type { Pacer } from '../../storage/pacer.js'
+import { loadPacker, type Pack } from '../../storage/packer.js'
 import type { Root } from '../../storage/pages/page-format.js'
 import { commitEntryCheck } from '../verify/commit-entries.js'
-import type { Findings } from '../verify/findings.js'
-import { comparePlaces, type Place, versionFault, versionsOf } from '../verify/page-check.js'
-import { type TreeRules, walkTree } from '../verify/tree-walk.js'
+import { Findings } from '../verify/findings.js'
+import { versionFault, versionsOf } from '../verify/page-check.js'
+import { type TreeRules, type TreeStep, walkTree } from '../verify/tree-walk.js'
 import type { Base } from './base.js'
 import type { CarvedPages } from './carved-pages.js'
 import { LoosePages } from './loose-pages.js'
@@ -20,7 +24,7 @@ const START: Place = { key: '', ts: 0 }
  */
 export class SalvagedTrees {
   /** Keys whose newest version in the checkpoint may be in a hole. */
-  readonly staleKeys = new Set<Bytes>()
+  readonly staleKeys = new KeyMap<true>()
   /** The commit index is whole after this timestamp. */
   indexedAfterTs = 0
   readonly #carved: CarvedPages
@@ -31,10 +35,10 @@ export class SalvagedTrees {
   readonly #versionPages: { readonly ref: DataRef; readonly before?: Place }[] = []
   readonly #commitPages: DataRef[] = []
 
-  private constructor(carved: CarvedPages, root: Root) {
+  private constructor(carved: CarvedPages, root: Root, pack: Pack) {
     this.#carved = carved
     this.#root = root
-    this.#loose = new LoosePages(carved, root.retention)
+    this.#loose = new LoosePages(carved, root.retention, pack)
   }
 
   static async survey(
@@ -44,12 +48,12 @@ export class SalvagedTrees {
     findings: Findings,
     pacer: Pacer,
   ): Promise<SalvagedTrees> {
-    const trees = new SalvagedTrees(carved, root)
+    const trees = new SalvagedTrees(carved, root, await loadPacker())
     const rebuild: TreeRules['rebuild'] = (index, following) => trees.#loose.rebuild(index, following)
     const fault: TreeRules['fault'] = (versions) => versionFault(versions, root.lastCommit.ts)
     if (origin === 'none') trees.#addHole(START, undefined, bestEffort)
     for (const step of walkTree(root.versions, carved, findings, { fault, rebuild })) {
-      if (step.kind === 'data') trees.#versionPages.push({ ref: step.ref })
+      if (step.kind === 'data') trees.#addPage(step, bestEffort)
       else trees.#addHole(step.ref, step.following, bestEffort)
       if (pacer.isDue) await pacer.pause()
     }
@@ -74,9 +78,10 @@ export class SalvagedTrees {
   *versions(): Generator<Version, undefined> {
     let last = START
     for (const { ref, before } of this.#versionPages) {
-      for (const version of versionsOf(this.#carved.loadData(ref))) {
+      for (const version of versionsOf(this.#carved.loadData(ref), this.#carved)) {
         if (before !== undefined && comparePlaces(version, before) >= 0) break
         if (version.ts > this.#root.lastCommit.ts || comparePlaces(version, last) <= 0) continue
+        if (!isReadable(version)) continue
         last = version
         yield version
       }
@@ -84,17 +89,35 @@ export class SalvagedTrees {
   }
 
   *commitEntries(): Generator<Version> {
-    for (const ref of this.#commitPages) yield* versionsOf(this.#carved.loadData(ref))
+    for (const ref of this.#commitPages) yield* versionsOf(this.#carved.loadData(ref), this.#carved)
+  }
+
+  /** A large value that is lost costs its own key, and no other. */
+  #addPage({ ref, versions, lostValues, following }: TreeStep & { kind: 'data' }, bestEffort: boolean): void {
+    this.#versionPages.push({ ref })
+    for (const lost of lostValues) {
+      this.#noteLost(lost.key, lost.key)
+      const next = versions.at(versions.indexOf(lost) + 1) ?? following
+      if (!bestEffort && next?.key !== lost.key) this.staleKeys.set(lost.key, true)
+    }
+  }
+
+  #noteLost(first: Bytes, last: Bytes | undefined): void {
+    const previous = this.#holes.at(-1)
+    if (previous?.last === first) previous.last = last
+    else this.#holes.push({ first, last })
   }
 
   /** The key that follows a hole belongs to it: its older versions may have been there. */
   #addHole(first: Place, following: Place | undefined, bestEffort: boolean): void {
-    const previous = this.#holes.at(-1)
-    if (previous?.last === first.key) previous.last = following?.key
-    else this.#holes.push({ first: first.key, last: following?.key })
+    this.#noteLost(first.key, following?.key)
     if (bestEffort) {
       for (const ref of this.#loose.guess(first, following))
         this.#versionPages.push({ ref, before: following })
-    } else if (following?.key !== first.key) this.staleKeys.add(first.key)
+    } else if (following?.key !== first.key) this.staleKeys.set(first.key, true)
   }
+}
+
+function isReadable(version: Version): boolean {
+  return !(version instanceof ApartVersion) || new Findings().attempt(() => version.source) !== undefined
 }

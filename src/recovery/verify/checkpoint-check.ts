@@ -1,8 +1,9 @@
 import { crc32 } from 'node:zlib'
 import { type Bytes, toBuffer } from '../../bytes.js'
+import { writtenKeyOf } from '../../mvcc/history/commit-index.js'
 import type { Pacer } from '../../storage/pacer.js'
 import type { Root } from '../../storage/pages/page-format.js'
-import { commitEntryCheck, writtenKeyOf } from './commit-entries.js'
+import { commitEntryCheck } from './commit-entries.js'
 import type { Findings } from './findings.js'
 import { versionFault } from './page-check.js'
 import { type Pages, walkTree } from './tree-walk.js'
@@ -39,13 +40,13 @@ export async function checkCheckpoint(
   })) {
     if (pacer.isDue) await pacer.pause()
     if (step.kind === 'lost') continue
-    versionCount += step.versions.length
+    versionCount += step.versions.length - step.lostValues.length
     for (const { key, ts } of step.versions) if (ts > oldestTs) stored.add(key, ts)
   }
   for (const step of walkTree(root.commits, pages, findings, { fault: commitEntryCheck(lastCommit) })) {
     if (pacer.isDue) await pacer.pause()
     if (step.kind === 'lost') continue
-    for (const entry of step.versions) if (entry.ts > oldestTs) indexed.add(writtenKeyOf(entry), entry.ts)
+    for (const entry of step.versions) if (entry.ts > oldestTs) indexed.add(writtenKeyOf(entry.key), entry.ts)
   }
 
   const agree = stored.count === indexed.count && stored.digest === indexed.digest

@@ -1,4 +1,5 @@
 import { MvccError } from '../../errors.js'
+import type { LogStep } from '../../storage/log/log-reader.js'
 import type { Problem } from './report.js'
 
 const MAX_PROBLEMS = 1000
@@ -20,6 +21,16 @@ export class Findings {
 
   note(note: string): void {
     this.#notes.push(note)
+  }
+
+  /** Notes what a step of the log shows. */
+  addLogStep(step: LogStep): void {
+    if (step.kind === 'damage') this.add(problemOf(step.error))
+    else if (step.kind === 'end' && step.segment.bytes.subarray(step.offset).some((byte) => byte !== 0)) {
+      this.note(
+        `${step.segment.file} has a torn tail from offset ${step.offset}, as a crash leaves. It is left out.`,
+      )
+    }
   }
 
   /** The result of `read`, or `undefined` if it met damage. */

@@ -1,42 +1,19 @@
 /** What a checksum cannot say of a page: that it was right when it was written. */
-import type { Bytes } from '../../bytes.js'
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
 import type { Version } from '../../mvcc/version.js'
+import { continues, entryAt, entryCount, headOf, PAGE_HEADER_BYTES } from '../../mvcc/versions/tree/page.js'
 import {
-  continues,
-  entryAt,
-  entryCount,
-  headOf,
-  PAGE_HEADER_BYTES,
-  versionAt,
-} from '../../mvcc/versions/tree/page.js'
-import { type AnyRef, type PageSummary, summarize } from '../../mvcc/versions/tree/page-ref.js'
+  comparePlaces,
+  hasCensus,
+  type PageSummary,
+  type Place,
+  summarize,
+  summarizePage,
+} from '../../mvcc/versions/tree/page-summary.js'
+import { type ValueSource, versionAt } from '../../mvcc/versions/tree/page-version.js'
 
-export interface Place {
-  readonly key: Bytes
-  readonly ts: number
-}
-
-export function comparePlaces(a: Place, b: Place): number {
-  if (a.key === b.key) return a.ts === b.ts ? 0 : a.ts - b.ts
-  return a.key < b.key ? -1 : 1
-}
-
-export function versionsOf(page: Buffer): Version[] {
-  return Array.from({ length: entryCount(page) }, (_, slot) => versionAt(page, slot))
-}
-
-/** `following` is where the next page of the tree starts. */
-export function summaryOf(page: Buffer, versions: readonly Version[], following?: Place): PageSummary {
-  let collectTs = Infinity
-  let purgeTs = Infinity
-  for (const [slot, version] of versions.entries()) {
-    const next = versions[slot + 1] ?? following
-    if (next?.key === version.key) collectTs = Math.min(collectTs, next.ts)
-    if (version.isTombstone) purgeTs = Math.min(purgeTs, version.ts)
-  }
-  const [{ key, ts }] = versions
-  return { key, ts, bytes: page.length, versions: versions.length, collectTs, purgeTs }
+export function versionsOf(page: Buffer, values: ValueSource): Version[] {
+  return Array.from({ length: entryCount(page) }, (_, slot) => versionAt(page, slot, values))
 }
 
 /** The first thing that is wrong with a data page. `versions` are its own. */
@@ -61,11 +38,11 @@ export function dataFault(
       return `has a value of a wrong length in entry ${slot}`
     }
   }
-  return summaryFault(summaryOf(page, versions, following), ref)
+  return summaryFault(summarizePage(page, following?.ts), ref)
 }
 
 export function indexFault(
-  children: readonly AnyRef[],
+  children: readonly PageSummary[],
   ref: PageSummary,
   following: Place | undefined,
 ): string | undefined {
@@ -84,7 +61,8 @@ export function versionFault(versions: readonly Version[], lastCommitTs: number)
 }
 
 function summaryFault(actual: PageSummary, claimed: PageSummary): string | undefined {
-  const fields = ['bytes', 'versions', 'collectTs', 'purgeTs'] as const
+  const census = hasCensus(claimed) ? (['minTs', 'maxTs', 'keys', 'liveKeys', 'liveBytes'] as const) : []
+  const fields = ['bytes', 'versions', 'collectTs', 'purgeTs', ...census] as const
   const field = fields.find((name) => actual[name] !== claimed[name])
   return field && `has ${field} ${actual[field]}, but its parent says ${claimed[field]}`
 }

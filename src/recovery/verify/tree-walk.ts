@@ -1,14 +1,22 @@
 import type { Version } from '../../mvcc/version.js'
-import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/versions/tree/page-ref.js'
+import type { AnyRef, DataRef, IndexRef } from '../../mvcc/versions/tree/page-ref.js'
+import type { Place } from '../../mvcc/versions/tree/page-summary.js'
+import { ApartVersion } from '../../mvcc/versions/tree/page-version.js'
+import type { PageReader } from '../../storage/pages/page-reader.js'
 import type { Findings } from './findings.js'
-import { dataFault, indexFault, type Place, versionsOf } from './page-check.js'
+import { dataFault, indexFault, versionsOf } from './page-check.js'
 
-export interface Pages extends PageSource {
-  locate(id: number): string
-}
+export type Pages = Pick<PageReader, 'loadIndex' | 'loadData' | 'loadValue' | 'locate'>
 
-export type TreeStep = { readonly following: Place | undefined } & (
-  | { readonly kind: 'data'; readonly ref: DataRef; readonly versions: readonly Version[] }
+export type TreeStep = {
+  readonly following: Place | undefined
+} /** `lostValues` are those of the versions whose large value is unreadable. */ & (
+  | {
+      readonly kind: 'data'
+      readonly ref: DataRef
+      readonly versions: readonly Version[]
+      readonly lostValues: readonly Version[]
+    }
   | { readonly kind: 'lost'; readonly ref: AnyRef }
 )
 
@@ -31,6 +39,8 @@ export function* walkTree(
       findings.add({ file: pages.locate(id), page: id, message: `page ${id} ${fault}` })
     return fault === undefined
   }
+  const isLost = (version: Version): boolean =>
+    version instanceof ApartVersion && findings.attempt(() => version.source, version.ref.id) === undefined
   for (const [indexAt, index] of indexes.entries()) {
     const nextIndex = indexes.at(indexAt + 1)
     const children =
@@ -42,9 +52,11 @@ export function* walkTree(
     for (const [childAt, ref] of children.entries()) {
       const following = children.at(childAt + 1) ?? nextIndex
       const page = findings.attempt(() => pages.loadData(ref), ref.id)
-      const versions = page === undefined ? [] : versionsOf(page)
+      const versions = page === undefined ? [] : versionsOf(page, pages)
       const isSound = page && passes(ref, dataFault(page, versions, ref, following) ?? rules.fault(versions))
-      yield isSound ? { kind: 'data', ref, versions, following } : { kind: 'lost', ref, following }
+      yield isSound
+        ? { kind: 'data', ref, versions, lostValues: versions.filter(isLost), following }
+        : { kind: 'lost', ref, following }
     }
   }
 }

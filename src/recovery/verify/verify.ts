@@ -1,5 +1,5 @@
 /**
- * Checks a store that nobody has open, or a dump. A store is read as `open` reads it, through LevelDB. Where
+ * Checks a store that nobody has open, or a dump. A store is read as `open` reads it. Where
  * that is impossible, the check goes on over the pages that can be carved out of LevelDB's files.
  */
 import { stat } from 'node:fs/promises'
@@ -10,6 +10,7 @@ import { DumpReader } from '../../storage/dump/dump-reader.js'
 import { defaultEnvironment } from '../../storage/environment.js'
 import { MANIFEST_FILE, PAGES_DIRECTORY } from '../../storage/format.js'
 import { inspectLock } from '../../storage/lock/lock.js'
+import { type LogExtent, readLog } from '../../storage/log/log-reader.js'
 import { isCommit } from '../../storage/log/record.js'
 import type { Manifest } from '../../storage/manifest.js'
 import { nodeDisk } from '../../storage/node-disk.js'
@@ -21,7 +22,6 @@ import { openPagesOffline, whileNotLive } from '../offline.js'
 import { CarvedPages } from '../salvage/carved-pages.js'
 import { checkCheckpoint } from './checkpoint-check.js'
 import { Findings, problemOf } from './findings.js'
-import { type LogExtent, LogWalk } from './log-walk.js'
 import type { VerifyReport } from './report.js'
 import { examineManifest } from './subject.js'
 import { checkTables } from './table-check.js'
@@ -84,7 +84,7 @@ class StoreCheck {
   }
 
   async run(manifest: Manifest | undefined): Promise<void> {
-    let root = manifest && (await this.#checkThroughLevel(manifest))
+    let root = manifest && (await this.#checkAsOpenWould(manifest))
     if (this.#findings.problemCount === 0) {
       await checkTables(join(this.#directory, PAGES_DIRECTORY), this.#findings, this.#pacer)
     }
@@ -99,7 +99,7 @@ class StoreCheck {
     if (extent !== undefined) await this.#checkLog(extent, root)
   }
 
-  async #checkThroughLevel(manifest: Manifest): Promise<Root | undefined> {
+  async #checkAsOpenWould(manifest: Manifest): Promise<Root | undefined> {
     let store: PageStore
     try {
       store = await openPagesOffline(this.#directory)
@@ -111,11 +111,7 @@ class StoreCheck {
       const reader = new PageReader(store, manifest.storeId)
       const root = this.#findings.attempt(() => reader.loadRoot(manifest), manifest.rootId)
       if (root === undefined) return undefined
-      await this.#checkTrees(root, manifest.rootId, {
-        loadIndex: (ref) => reader.loadIndex(ref),
-        loadData: (ref) => reader.loadData(ref),
-        locate: (id) => store.locate(id),
-      })
+      await this.#checkTrees(root, manifest.rootId, reader)
       if (new Findings().attempt(() => reader.loadGarbage(manifest)) === undefined) {
         this.#findings.note('The list of replaced pages is unreadable. That wastes space, and loses nothing.')
       }
@@ -131,12 +127,15 @@ class StoreCheck {
 
   async #checkLog(extent: LogExtent, root: Root | undefined): Promise<void> {
     let firstTs = Infinity
-    for await (const step of new LogWalk(nodeDisk, this.#directory, this.#findings).steps(extent)) {
-      if (this.#pacer.isDue) await this.#pacer.pause()
-      if (step.kind !== 'records') continue
-      for (const { ts, keys } of step.records.filter(isCommit)) {
-        firstTs = Math.min(firstTs, ts)
-        this.versions += keys.length
+    for await (const steps of readLog(nodeDisk, this.#directory, extent)) {
+      for (const step of steps) {
+        if (this.#pacer.isDue) await this.#pacer.pause()
+        this.#findings.addLogStep(step)
+        if (step.kind !== 'records') continue
+        for (const { ts, from, to } of step.records.filter(isCommit)) {
+          firstTs = Math.min(firstTs, ts)
+          this.versions += to - from
+        }
       }
     }
     if (root !== undefined && firstTs <= root.lastCommit.ts) {

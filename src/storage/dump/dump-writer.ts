@@ -1,6 +1,7 @@
-import { writeBytes } from '../../bytes.js'
+import { copyBytes, writeBytes } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
 import { ALL_KEYS, onlyKey } from '../../mvcc/key-range.js'
+import type { Steps } from '../../mvcc/steps.js'
 import type { FrozenHistory } from '../../mvcc/transactions/durable-view.js'
 import type { Cursor, Version } from '../../mvcc/version.js'
 import type { Pacer } from '../pacer.js'
@@ -38,8 +39,7 @@ class Chunks {
     this.#chunk[this.#length++] = source === undefined ? 0 : 1
     if (source === undefined) return
     this.#uint32(end - start)
-    if (typeof source === 'string') writeBytes(this.#chunk, this.#length, source)
-    else source.copy(this.#chunk, this.#length, start, end)
+    copyBytes(source, start, end, this.#chunk, this.#length)
     this.#length += end - start
   }
 
@@ -65,25 +65,24 @@ class Chunks {
   }
 }
 
-/** Counts keys or versions, in slices. */
-async function count(cursor: Cursor, what: 'keys' | 'versions', pacer: Pacer): Promise<number> {
-  let total = 0
-  let lastKey: string | undefined
-  for (let seen = 0, version = cursor.next(); version !== undefined; version = cursor.next()) {
-    if (what === 'versions' || version.key !== lastKey) total++
-    lastKey = version.key
-    if (++seen % 64 === 0 && pacer.isDue) await pacer.pause()
-  }
-  if (total > MAX_COUNT)
-    throw new MvccError('MVCC_LIMIT', `A dump cannot count ${total} ${what}. Use a backup.`)
-  return total
+function* countVersions(cursor: Cursor): Steps<number> {
+  let count = 0
+  while (cursor.next() !== undefined) if (++count % 256 === 0) yield
+  return count
+}
+
+function checked(count: number, what: 'keys' | 'versions'): number {
+  if (count > MAX_COUNT)
+    throw new MvccError('MVCC_LIMIT', `A dump cannot count ${count} ${what}. Use a backup.`)
+  return count
 }
 
 /** The DSEMVCC1 dump of `history`, which it releases at the end. */
 export async function* writeDump(history: FrozenHistory, pacer: Pacer): AsyncGenerator<Buffer, void> {
   try {
     const chunks = new Chunks()
-    chunks.header(history.nextTs, await count(history.versions(ALL_KEYS), 'keys', pacer))
+    await pacer.run(history.prepare())
+    chunks.header(history.nextTs, checked(await pacer.run(history.countKeys()), 'keys'))
     const cursor = history.versions(ALL_KEYS)
     for (let version = cursor.next(); version !== undefined; ) {
       const { key } = version
@@ -99,7 +98,9 @@ export async function* writeDump(history: FrozenHistory, pacer: Pacer): AsyncGen
       const isWhole = version?.key !== key
       chunks.chain(
         key,
-        isWhole ? held.length : await count(history.versions(onlyKey(key)), 'versions', pacer),
+        isWhole
+          ? held.length
+          : checked(await pacer.run(countVersions(history.versions(onlyKey(key)))), 'versions'),
       )
       for (const each of held) chunks.version(each)
       for (; ; version = cursor.next()) {

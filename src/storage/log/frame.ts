@@ -1,6 +1,6 @@
 /** The checksummed unit of the log. One frame holds one group of records. */
 import { crc32 } from 'node:zlib'
-import { FORMAT_VERSION, unsupportedFormat } from '../format.js'
+import { FORMAT_VERSION, isKnownFormat, unsupportedFormat } from '../format.js'
 
 export const FRAME_HEADER_BYTES = 40
 
@@ -33,12 +33,22 @@ export interface FramePlace {
 
 export interface Frame extends FramePlace {
   readonly end: number
-  /** `undefined` if only the header is sound. */
-  readonly payload: Buffer | undefined
+  /** False if only the header is. */
+  readonly isSound: boolean
 }
 
 /** Fills in the header of a frame whose payload is in place, and is not empty. */
-export function sealFrame(frame: Buffer, { storeId, segment }: SegmentIdentity, place: FramePlace): void {
+export function sealFrame(frame: Buffer, identity: SegmentIdentity, place: FramePlace): void {
+  const payload = frame.subarray(FRAME_HEADER_BYTES)
+  writeHeader(frame, identity, place, { bytes: payload.length, checksum: crc32(payload) })
+}
+
+export function writeHeader(
+  frame: Buffer,
+  { storeId, segment }: SegmentIdentity,
+  place: FramePlace,
+  payload: { readonly bytes: number; readonly checksum: number },
+): void {
   frame.set(storeId, AT.storeId)
   frame.writeUInt16LE(FORMAT_VERSION, AT.version)
   frame.writeUInt16LE(0, AT.flags)
@@ -46,8 +56,8 @@ export function sealFrame(frame: Buffer, { storeId, segment }: SegmentIdentity, 
   frame.writeUInt32LE(place.sequence, AT.sequence)
   frame.writeUInt32LE(place.offset, AT.offset)
   frame.writeUInt32LE(place.syncedOffset, AT.syncedOffset)
-  frame.writeUInt32LE(frame.length - FRAME_HEADER_BYTES, AT.payloadBytes)
-  frame.writeUInt32LE(crc32(frame.subarray(FRAME_HEADER_BYTES)), AT.payloadChecksum)
+  frame.writeUInt32LE(payload.bytes, AT.payloadBytes)
+  frame.writeUInt32LE(payload.checksum, AT.payloadChecksum)
   frame.writeUInt32LE(crc32(frame.subarray(AT.storeId, FRAME_HEADER_BYTES)), AT.headerChecksum)
 }
 
@@ -60,18 +70,17 @@ export function readFrame(bytes: Buffer, offset: number, identity: SegmentIdenti
   if (identity.storeId.compare(bytes, offset + AT.storeId, offset + AT.version) !== 0) return undefined
   if (field(AT.headerChecksum) !== crc32(bytes.subarray(offset + AT.storeId, start))) return undefined
   const version = bytes.readUInt16LE(offset + AT.version)
-  if (version !== FORMAT_VERSION) throw unsupportedFormat(identity.file, `format ${version}`)
+  if (!isKnownFormat(version)) throw unsupportedFormat(identity.file, `format ${version}`)
   if (bytes.readUInt16LE(offset + AT.flags) !== 0)
     throw unsupportedFormat(identity.file, 'unknown frame flags')
   const end = start + field(AT.payloadBytes)
-  const payload = bytes.subarray(start, end)
-  const isSound = end > start && end <= bytes.length && crc32(payload) === field(AT.payloadChecksum)
   return {
     sequence: field(AT.sequence),
     offset,
     syncedOffset: field(AT.syncedOffset),
     end,
-    payload: isSound ? payload : undefined,
+    isSound:
+      end > start && end <= bytes.length && crc32(bytes.subarray(start, end)) === field(AT.payloadChecksum),
   }
 }
 

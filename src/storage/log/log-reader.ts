@@ -6,88 +6,140 @@
  *   a later frame says that the offset was synced         damage
  *   the manifest names the segment, and the offset is 0   damage
  *   nobody                                                a torn tail
+ *
+ * Replay stops at the first damage. `verify` and salvage note it, and go on from the next sound frame.
  */
 import { join } from 'node:path'
-import { corruption, messageOf } from '../../errors.js'
+import { corruption, MvccError } from '../../errors.js'
+import { Entries } from '../../mvcc/versions/memtable/entries.js'
 import type { Disk } from '../disk.js'
 import { LOG_DIRECTORY, segmentNumbers, segmentPath } from '../format.js'
 import type { Manifest } from '../manifest.js'
-import { type Frame, framesAfter, readFrame, type SegmentIdentity } from './frame.js'
-import { decodeRecords, type LogRecord } from './record.js'
+import { type Frame, framesAfter } from './frame.js'
+import { isCommit, type LogRecord } from './record.js'
+import { readSegment, recordsOf, type Segment } from './segment.js'
 
-export interface Segment extends SegmentIdentity {
-  readonly bytes: Buffer
-  /** The sound frames from the start. */
-  readonly frames: readonly Frame[]
-  /** Where they end. */
-  readonly end: number
-  /** What follows `end`, up to the last byte that is not zero. */
-  readonly tornBytes: number
-}
+export type LogStep =
+  /** The records of one frame. `torn` ones lie past a torn tail, and were never synced. */
+  | {
+      readonly kind: 'records' | 'torn'
+      readonly segment: Segment
+      readonly frame: Frame
+      readonly records: readonly LogRecord[]
+    }
+  /** Without `isGap`, it is known to have taken no commit. */
+  | { readonly kind: 'damage'; readonly error: MvccError; readonly isGap: boolean }
+  /** A segment has ended as it should, perhaps with a torn tail from `offset` on. */
+  | { readonly kind: 'end'; readonly segment: Segment; readonly offset: number }
 
-/** The sound start of one segment. It judges nothing. */
-export async function readSegment(
-  disk: Disk,
-  directory: string,
-  storeId: string,
-  segment: number,
-): Promise<Segment> {
-  const identity = { storeId: Buffer.from(storeId, 'hex'), segment, file: segmentPath(directory, segment) }
-  const bytes = await disk.readFile(identity.file)
-  const frames: Frame[] = []
-  let end = 0
-  for (;;) {
-    const frame = readFrame(bytes, end, identity)
-    if (frame?.payload === undefined || frame.sequence !== frames.length) break
-    frames.push(frame)
-    end = frame.end
-  }
-  let tornEnd = bytes.length
-  while (tornEnd > end && bytes[tornEnd - 1] === 0) tornEnd--
-  return { ...identity, bytes, frames, end, tornBytes: tornEnd - end }
-}
-
-export function recordsOf({ file }: SegmentIdentity, frame: Frame): LogRecord[] {
-  try {
-    return decodeRecords(frame.payload ?? Buffer.alloc(0))
-  } catch (cause) {
-    throw corruption(file, `a frame is malformed (${messageOf(cause)})`, { offset: frame.offset, cause })
-  }
-}
+/** Without a manifest to bound it, the log is whatever segments there are. */
+export type LogExtent = Pick<Manifest, 'storeId'> & Partial<Pick<Manifest, 'firstSegment' | 'lastSegment'>>
 
 /**
- * The segments that follow the checkpoint, in order. Damage is thrown after the segment that has it is given,
- * so nothing read here may be acted on before the end. Only the last segment can be without frames.
+ * The steps of the log, a segment at a time. With `entries`, the writes of all commits are added to those, in
+ * place. That is of use only if there is no damage.
  */
-export async function* readLog(disk: Disk, directory: string, manifest: Manifest): AsyncGenerator<Segment> {
-  const present = segmentNumbers((await disk.list(join(directory, LOG_DIRECTORY))) ?? [])
+export async function* readLog(
+  disk: Disk,
+  directory: string,
+  { storeId, firstSegment, lastSegment = 0 }: LogExtent,
+  entries?: Entries,
+): AsyncGenerator<Iterable<LogStep>> {
+  const names = (await disk.list(join(directory, LOG_DIRECTORY))) ?? []
   // Segments beyond the manifest's last count too: the manifest may be an older copy.
-  const last = Math.max(manifest.lastSegment, present.at(-1) ?? 0)
-  let previous: Pick<Segment, 'file' | 'end'> | undefined
-  for (let number = manifest.firstSegment; number <= last; number++) {
-    if (!present.includes(number)) throw corruption(segmentPath(directory, number), 'the segment is missing')
-    const segment = await readSegment(disk, directory, manifest.storeId, number)
-    const { file, end } = segment
-    if (end === 0 && (number <= manifest.lastSegment || number < last)) {
-      throw corruption(file, 'the first frame is unreadable', { offset: 0 })
+  const present = segmentNumbers(names).filter((number) => number >= (firstSegment ?? 0))
+  const read = (number: number): Promise<Segment> => readSegment(disk, directory, storeId, number)
+  const order = { lastTs: 0 }
+  let expected = firstSegment ?? present.at(0) ?? 1
+  let next: Segment | undefined
+  for (const [at, number] of present.entries()) {
+    if (number > expected) yield [missing(directory, expected, number - 1)]
+    expected = number + 1
+    const segment = next ?? (await read(number))
+    next = present[at + 1] === expected ? await read(expected) : undefined
+    const isNamed = number <= lastSegment || at + 1 < present.length
+    yield stepsOf(segment, { isNamed, isFirst: at === 0, next }, order, entries)
+  }
+  if (expected <= lastSegment) yield [missing(directory, expected, lastSegment)]
+}
+
+interface Surroundings {
+  /** Whether the manifest or a later segment says that it exists. */
+  readonly isNamed: boolean
+  readonly isFirst: boolean
+  readonly next: Segment | undefined
+}
+
+function* stepsOf(
+  segment: Segment,
+  { isNamed, isFirst, next }: Surroundings,
+  order: { lastTs: number },
+  target: Entries | undefined,
+): Generator<LogStep> {
+  const { file } = segment
+  const entries = target ?? new Entries()
+  const statedEnd = next && (yield* previousEndIn(next))
+  const frames = [...segment.frames, ...framesAfter(segment.bytes, segment.end, segment)]
+  const syncedEnd = frames.reduce(
+    (end, frame) => Math.max(end, frame.syncedOffset),
+    statedEnd ?? Number(isNamed),
+  )
+  let end = 0
+  for (const frame of frames) {
+    if (!frame.isSound || frame.offset < end) continue
+    if (frame.offset > end && end >= syncedEnd) {
+      const records = tryRecordsOf(segment, frame)
+      if (Array.isArray(records)) yield { kind: 'torn', segment, frame, records }
+      continue
     }
-    if (end > 0 && previous !== undefined) assertFollows(segment, previous)
-    yield segment
-    for (const frame of framesAfter(segment.bytes, end, segment)) {
-      if (frame.syncedOffset > end)
-        throw corruption(file, 'a frame that was synced is unreadable', { offset: end })
+    if (frame.offset > end) {
+      // A segment's first frame holds no commit. It only vouches for the segment before.
+      const isGap = !(isFirst && end === 0 && frame.sequence === 1)
+      yield damage(file, end, `frames that were synced are unreadable up to offset ${frame.offset}`, isGap)
     }
-    previous = { file, end }
+    end = frame.end
+    const records = tryRecordsOf(segment, frame, entries)
+    if (!Array.isArray(records)) yield { kind: 'damage', error: records, isGap: true }
+    else if (areInOrder(records, order)) yield { kind: 'records', segment, frame, records }
+    else yield damage(file, frame.offset, 'its commits are out of order')
+  }
+  if (end < syncedEnd) yield damage(file, end, 'frames that were synced are unreadable from here on')
+  else if (statedEnd === undefined || end === statedEnd) yield { kind: 'end', segment, offset: end }
+  else yield damage(file, end, `its frames end here, but the next segment says they end at ${statedEnd}`)
+}
+
+function* previousEndIn(segment: Segment): Generator<LogStep, number | undefined> {
+  if (segment.end === 0) return undefined
+  const records = tryRecordsOf(segment, segment.frames[0])
+  const start = Array.isArray(records) ? records.at(0) : undefined
+  if (start !== undefined && 'previousEnd' in start) return start.previousEnd
+  yield damage(segment.file, 0, 'the first frame does not start a segment', false)
+  return undefined
+}
+
+function tryRecordsOf(segment: Segment, frame: Frame, entries?: Entries): LogRecord[] | MvccError {
+  try {
+    return recordsOf(segment, frame, entries)
+  } catch (error) {
+    if (error instanceof MvccError) return error
+    throw error
   }
 }
 
-function assertFollows(segment: Segment, previous: Pick<Segment, 'file' | 'end'>): void {
-  const [start] = recordsOf(segment, segment.frames[0])
-  if (start === undefined || !('previousEnd' in start)) {
-    throw corruption(segment.file, 'the first frame does not start a segment', { offset: 0 })
+function areInOrder(records: readonly LogRecord[], order: { lastTs: number }): boolean {
+  for (const record of records) {
+    if (!isCommit(record)) continue
+    if (record.ts <= order.lastTs) return false
+    order.lastTs = record.ts
   }
-  if (start.previousEnd !== previous.end) {
-    const problem = `its frames end here, but the next segment says they end at ${start.previousEnd}`
-    throw corruption(previous.file, problem, { offset: previous.end })
-  }
+  return true
+}
+
+function damage(file: string, offset: number | undefined, problem: string, isGap = true): LogStep {
+  return { kind: 'damage', error: corruption(file, problem, { offset }), isGap }
+}
+
+function missing(directory: string, first: number, last: number): LogStep {
+  const problem = first === last ? 'the segment is missing' : `segments ${first} to ${last} are missing`
+  return damage(segmentPath(directory, first), undefined, problem)
 }

@@ -19,8 +19,8 @@ import { LOG_DIRECTORY, segmentNumbers, segmentPath } from '../format.js'
 import type { Lock } from '../lock/lock.js'
 import type { ManifestFile } from '../manifest.js'
 import type { Log } from './log.js'
-import { Overlap } from './overlap.js'
-import { dataBytesOf, isCommit, type LogRecord } from './record.js'
+import { Payload } from './payload.js'
+import type { LogRecord } from './record.js'
 import { type LogPosition, SegmentWriter } from './segment-writer.js'
 
 // Taken now, before a test can fake it. Importing `node:process` would take milliseconds: it opens stdin and stdout.
@@ -28,17 +28,16 @@ const { nextTick } = process
 
 /** Encoding a frame blocks the event loop, so a backlog goes out in several. */
 const MAX_GROUP_BYTES = 2 * MiB
-const RECORD_OVERHEAD_BYTES = 64
 /** How far `'relaxed'` reserves timestamps ahead, and so how far a crash may move the oracle. */
 const RESERVED_TIMESTAMPS = 2 ** 20
 
 /** Records for one frame, or work that must wait for the frames before it. */
-type Task =
-  | { readonly records: LogRecord[]; bytes: number }
-  | { readonly run: () => Promise<void>; readonly reject: (error: MvccError) => void }
+type Task = Payload | { readonly run: () => Promise<void>; readonly reject: (error: MvccError) => void }
 
 export interface LogWriterOptions {
   readonly relaxed: boolean
+  /** Syncs commits on the main thread. */
+  readonly blocking: boolean
   readonly lock: Lock
   /** The length of each segment that recovery replayed, in order. */
   readonly replayed: readonly LogPosition[]
@@ -49,8 +48,10 @@ export class LogWriter implements Log {
   readonly #manifest: ManifestFile
   readonly #environment: Environment
   readonly #relaxed: boolean
+  readonly #blocking: boolean
   readonly #lock: Lock
   #progress: CommitProgress | undefined
+  #whileDiskWorks = (): void => {}
   readonly #tasks: Task[] = []
   #isBusy = false
   #failure: MvccError | undefined
@@ -59,22 +60,19 @@ export class LogWriter implements Log {
   #finished: LogPosition[]
   #previous: LogPosition
   #unsyncedTs: number | undefined
-  /** Synced, but not reported until the next frame is under way. */
-  #unreportedTs: number | undefined
-  readonly #overlap: Overlap
   #reservedTs = 0
   #syncTimer: NodeJS.Timeout | undefined
 
   constructor(
     manifest: ManifestFile,
     environment: Environment,
-    { relaxed, lock, replayed }: LogWriterOptions,
+    { relaxed, blocking, lock, replayed }: LogWriterOptions,
   ) {
     this.#manifest = manifest
     this.#environment = environment
     this.#relaxed = relaxed
     this.#lock = lock
-    this.#overlap = new Overlap(environment.clock)
+    this.#blocking = blocking
     this.#finished = [...replayed]
     this.#previous = replayed.at(-1) ?? { segment: manifest.current.firstSegment - 1, end: 0 }
   }
@@ -83,7 +81,8 @@ export class LogWriter implements Log {
     return this.#finished.reduce((sum, { end }) => sum + end, this.#segment?.end ?? 0)
   }
 
-  reportTo(progress: CommitProgress): void {
+  reportTo(progress: CommitProgress, whileDiskWorks: () => void): void {
+    this.#whileDiskWorks = whileDiskWorks
     this.#progress = progress
   }
 
@@ -93,12 +92,9 @@ export class LogWriter implements Log {
   }
 
   append(record: LogRecord): void {
-    const bytes = dataBytesOf(record) + RECORD_OVERHEAD_BYTES
     const last = this.#tasks.at(-1)
-    if (last !== undefined && 'records' in last && last.bytes + bytes <= MAX_GROUP_BYTES) {
-      last.records.push(record)
-      last.bytes += bytes
-    } else this.#enqueue({ records: [record], bytes })
+    if (last instanceof Payload && last.bytes < MAX_GROUP_BYTES) last.add(record)
+    else this.#enqueue(new Payload(record))
   }
 
   flush(): Promise<void> {
@@ -115,7 +111,7 @@ export class LogWriter implements Log {
   witness(): Promise<void> {
     return this.#inTurn(async () => {
       await this.#flush()
-      await this.#segment?.append([], 0)
+      await this.#segment?.append(new Payload(), 0)
       await this.#flush()
     })
   }
@@ -147,9 +143,9 @@ export class LogWriter implements Log {
 
   #schedule(): void {
     this.#isBusy = true
-    // A relaxed write may finish without a turn of the event loop, so it takes one first. Otherwise the frame
-    // starts once every promise has settled: writers that were just acknowledged then join it.
-    if (this.#relaxed) setImmediate(this.#runNext)
+    // A relaxed or blocking write may finish without a turn of the event loop, so it takes one first. Otherwise
+    // the frame starts once every promise has settled: writers that were just acknowledged then join it.
+    if (this.#relaxed || this.#blocking) setImmediate(this.#runNext)
     else void Promise.resolve().then(() => nextTick(this.#runNext))
   }
 
@@ -157,7 +153,7 @@ export class LogWriter implements Log {
     const task = this.#tasks.shift() as Task
     try {
       this.assertWritable()
-      await ('records' in task ? this.#write(task.records) : task.run())
+      await (task instanceof Payload ? this.#write(task) : task.run())
     } catch (cause) {
       this.#fail(cause, task)
     }
@@ -165,63 +161,35 @@ export class LogWriter implements Log {
     else this.#isBusy = false
   }
 
-  async #write(records: LogRecord[]): Promise<void> {
+  async #write(payload: Payload): Promise<void> {
     const { segmentBytes, zeroFillBytes, syncDelayMs } = this.#environment
     if (this.#segment !== undefined && this.#segment.end >= segmentBytes) await this.#finishSegment()
     this.#segment ??= await SegmentWriter.create(this.#manifest, this.#previous)
-    this.#overlap.frameStarts()
-    const lastTs = records.findLast(isCommit)?.ts
+    const { lastTs } = payload
     const reserves = this.#relaxed && lastTs !== undefined && lastTs > this.#reservedTs
     if (reserves) {
       this.#reservedTs = Math.min(lastTs + RESERVED_TIMESTAMPS, MAX_TIMESTAMP - 1)
-      records.push({ reservedTs: this.#reservedTs })
+      payload.add({ reservedTs: this.#reservedTs })
     }
-    await this.#segment.append(records, this.#relaxed ? 0 : zeroFillBytes)
+    await this.#segment.append(payload, this.#relaxed ? 0 : zeroFillBytes)
     this.#unsyncedTs = lastTs ?? this.#unsyncedTs
-    if (!this.#relaxed) return this.#syncAndAnswer(records)
-    if (reserves) return this.#flush()
+    const synced = !this.#relaxed || reserves ? this.#flush(this.#blocking) : undefined
+    this.#whileDiskWorks()
+    if (synced !== undefined) return synced
     if (lastTs !== undefined) this.#progress?.acknowledge(lastTs)
     // A failure of this sync reaches users through `fail`.
     this.#syncTimer ??= setTimeout(() => this.flush().catch(() => {}), syncDelayMs)
   }
 
-  async #syncAndAnswer(records: readonly LogRecord[]): Promise<void> {
-    await this.#sync()
-    const next = this.#tasks.at(0)
-    const first = this.#overlap.answerFirst(
-      records.length,
-      next && 'records' in next ? next.records.length : 0,
-    )
-    if (first === records.length) return this.#report()
-    const early = records[first - 1]
-    if (early !== undefined && isCommit(early)) this.#reportSynced(early.ts)
-    setImmediate(this.#report)
-  }
-
-  async #flush(): Promise<void> {
-    await this.#sync()
-    this.#report()
-  }
-
-  async #sync(): Promise<void> {
+  async #flush(blocking = false): Promise<void> {
     clearTimeout(this.#syncTimer)
     this.#syncTimer = undefined
     if (this.#segment === undefined || this.#segment.isSynced) return
-    await this.#segment.sync()
+    await this.#segment.sync(blocking)
     this.syncs++
-    this.#report()
-    this.#unreportedTs = this.#unsyncedTs
-    this.#unsyncedTs = undefined
-  }
-
-  readonly #report = (): void => {
-    const ts = this.#unreportedTs
+    const ts = this.#unsyncedTs
     if (ts === undefined) return
-    this.#unreportedTs = undefined
-    this.#reportSynced(ts)
-  }
-
-  #reportSynced(ts: number): void {
+    this.#unsyncedTs = undefined
     this.#progress?.acknowledge(ts)
     this.#progress?.markSynced(ts)
   }
@@ -247,7 +215,6 @@ export class LogWriter implements Log {
       { cause },
     )
     this.#failure = failure
-    this.#report()
     this.#progress?.fail(failure)
     for (const task of [current, ...this.#tasks.splice(0)]) if ('reject' in task) task.reject(failure)
   }

@@ -1,7 +1,7 @@
 import type { CommitSink } from '../../mvcc/engine.js'
 import type { SettingChange } from '../../mvcc/settings.js'
 import type { CommitProgress } from '../../mvcc/transactions/pending-commits.js'
-import type { CommitRecord } from '../../mvcc/version.js'
+import type { Commit } from '../../mvcc/versions/memtable/entries.js'
 import { isCommit } from './record.js'
 
 /** Where commits go until a checkpoint has them. */
@@ -9,8 +9,8 @@ export interface Log extends CommitSink {
   /** Bytes that recovery would read. */
   readonly bytes: number
   readonly syncs: number
-  /** Must be called before the first `append`. */
-  reportTo(progress: CommitProgress): void
+  /** Must be called before the first `append`. `whileDiskWorks` is called once a frame is on its way. */
+  reportTo(progress: CommitProgress, whileDiskWorks: () => void): void
   /** Resolves once everything appended so far is synced. */
   flush(): Promise<void>
   /** `flush`, and later records go to a new segment. Gives that segment's number. */
@@ -28,15 +28,18 @@ export class MemoryLog implements Log {
   readonly bytes = 0
   readonly syncs = 0
   #progress: CommitProgress | undefined
+  #whileDiskWorks = (): void => {}
 
-  reportTo(progress: CommitProgress): void {
+  reportTo(progress: CommitProgress, whileDiskWorks: () => void): void {
+    this.#whileDiskWorks = whileDiskWorks
     this.#progress = progress
   }
 
   assertWritable(): void {}
 
-  append(record: CommitRecord | SettingChange): void {
+  append(record: Commit | SettingChange): void {
     if (!isCommit(record)) return
+    this.#whileDiskWorks()
     this.#progress?.acknowledge(record.ts)
     this.#progress?.markSynced(record.ts)
   }

@@ -1,9 +1,11 @@
 import { dirname } from 'node:path'
+import { crc32 } from 'node:zlib'
 import { type DiskFile, writeFully } from '../disk.js'
 import { segmentPath } from '../format.js'
 import type { ManifestFile } from '../manifest.js'
-import { type SegmentIdentity, sealFrame } from './frame.js'
-import { encodeRecords, type LogRecord } from './record.js'
+import { loadPacker, type Pack } from '../packer.js'
+import { FRAME_HEADER_BYTES, type FramePlace, type SegmentIdentity, sealFrame, writeHeader } from './frame.js'
+import { Payload } from './payload.js'
 
 /** Measured against 4 KiB at a time: as good for tiny frames, and better for those of a few KiB. */
 const ZEROS = Buffer.alloc(64 * 1024)
@@ -19,12 +21,14 @@ export class SegmentWriter implements LogPosition {
   end = 0
   readonly #file: DiskFile
   readonly #identity: SegmentIdentity
+  readonly #pack: Pack
   readonly #scratch = Buffer.allocUnsafeSlow(256 * 1024)
   #sequence = 0
   #syncedOffset = 0
   #zeroedOffset = 0
 
-  private constructor(file: DiskFile, identity: SegmentIdentity) {
+  private constructor(file: DiskFile, identity: SegmentIdentity, pack: Pack) {
+    this.#pack = pack
     this.#file = file
     this.#identity = identity
   }
@@ -34,13 +38,15 @@ export class SegmentWriter implements LogPosition {
     const segment = previous.segment + 1
     const path = segmentPath(manifest.directory, segment)
     const storeId = Buffer.from(manifest.current.storeId, 'hex')
-    const writer = new SegmentWriter(await manifest.disk.open(path, 'create'), {
-      storeId,
-      segment,
-      file: path,
-    })
+    const pack = await loadPacker()
+    await manifest.upgrade()
+    const writer = new SegmentWriter(
+      await manifest.disk.open(path, 'create'),
+      { storeId, segment, file: path },
+      pack,
+    )
     try {
-      await writer.append([{ previousEnd: previous.end }], 0)
+      await writer.append(new Payload({ previousEnd: previous.end }), 0)
       await writer.sync()
       await manifest.disk.syncDirectory(dirname(path))
       await manifest.update({ lastSegment: segment })
@@ -63,22 +69,47 @@ export class SegmentWriter implements LogPosition {
    * Writes one frame. A sync that need not record a new file length is much cheaper, so a small frame that
    * extends the file also writes `zeroFillBytes` of zeros for its successors to overwrite.
    */
-  async append(records: readonly LogRecord[], zeroFillBytes: number): Promise<void> {
-    const frame = encodeRecords(records, this.#scratch)
+  async append(payload: Payload, zeroFillBytes: number): Promise<void> {
+    const pieces = payload.encode(this.#pack)
+    const length = pieces.reduce((sum, piece) => sum + piece.length, FRAME_HEADER_BYTES)
     const place = { sequence: this.#sequence++, offset: this.end, syncedOffset: this.#syncedOffset }
-    sealFrame(frame, this.#identity, place)
-    await writeFully(this.#file, frame, this.end)
-    this.end += frame.length
-    if (this.end > this.#zeroedOffset && frame.length * 4 < zeroFillBytes) await this.#zeroFill(zeroFillBytes)
+    if (length > this.#scratch.length) await this.#writeInPieces(pieces, place)
+    else await writeFully(this.#file, this.#gather(pieces, place), this.end)
+    this.end += length
+    if (this.end > this.#zeroedOffset && length * 4 < zeroFillBytes) await this.#zeroFill(zeroFillBytes)
   }
 
-  async sync(): Promise<void> {
-    await this.#file.sync()
+  async sync(blocking = false): Promise<void> {
+    await this.#file.sync(blocking)
     this.#syncedOffset = this.end
   }
 
   close(): Promise<void> {
     return this.#file.close()
+  }
+
+  /** Copying a small frame together costs less than a second write. */
+  #gather(pieces: readonly Buffer[], place: FramePlace): Buffer {
+    let length = FRAME_HEADER_BYTES
+    for (const piece of pieces) {
+      this.#scratch.set(piece, length)
+      length += piece.length
+    }
+    const frame = this.#scratch.subarray(0, length)
+    sealFrame(frame, this.#identity, place)
+    return frame
+  }
+
+  /** A large frame is never in one place, and its checksum is summed between the writes. */
+  async #writeInPieces(pieces: readonly Buffer[], place: FramePlace): Promise<void> {
+    const payload = { bytes: 0, checksum: 0 }
+    for (const piece of pieces.filter(({ length }) => length > 0)) {
+      await writeFully(this.#file, piece, place.offset + FRAME_HEADER_BYTES + payload.bytes)
+      payload.bytes += piece.length
+      payload.checksum = crc32(piece, payload.checksum)
+    }
+    writeHeader(this.#scratch, this.#identity, place, payload)
+    await writeFully(this.#file, this.#scratch.subarray(0, FRAME_HEADER_BYTES), place.offset)
   }
 
   async #zeroFill(bytes: number): Promise<void> {

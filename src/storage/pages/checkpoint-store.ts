@@ -1,12 +1,14 @@
+import type { Steps } from '../../mvcc/steps.js'
 import {
   type DataRef,
   type IndexRef,
+  type PageName,
   PageRef,
   type PageSink,
   type PageSource,
-  type PageSummary,
-  type Steps,
 } from '../../mvcc/versions/tree/page-ref.js'
+import type { PageSummary } from '../../mvcc/versions/tree/page-summary.js'
+import type { RefList } from '../../mvcc/versions/tree/ref-list.js'
 import type { Pacer } from '../pacer.js'
 import type { Root } from './page-format.js'
 
@@ -47,14 +49,27 @@ export async function runSteps<Result>(
   }
 }
 
-/** For a store in memory: a page lives on its reference for as long as a tree has it. */
+const UNNAMED: PageName = { id: 0, checksum: 0 }
+
+/** For a store in memory: a page lives on its reference for as long as a tree has it, and a large value here. */
 export class MemoryCheckpoints implements CheckpointStore, CheckpointWriter {
-  readonly source: PageSource = { loadData: neverEvicted, loadIndex: neverEvicted }
+  readonly source: PageSource = {
+    loadData: neverEvicted,
+    checkData: neverEvicted,
+    loadIndex: neverEvicted,
+    loadValue: ({ id }) => this.#values.get(id) ?? neverEvicted(),
+  }
   readonly cacheBytes = 0
   readonly pagesRead = 0
   readonly hasBacklog = false
+  readonly #values = new Map<number, Buffer>()
+  #lastId = 0
+  #firstNewId = 1
+  #discarded: number[] = []
 
   async begin(): Promise<CheckpointWriter> {
+    this.#firstNewId = this.#lastId + 1
+    this.#discarded = []
     return this
   }
 
@@ -63,22 +78,35 @@ export class MemoryCheckpoints implements CheckpointStore, CheckpointWriter {
   }
 
   writeData(page: Buffer, summary: PageSummary): DataRef {
-    return new PageRef(summary, 0, 0, page)
+    return new PageRef(summary, UNNAMED, page)
   }
 
-  writeIndex(children: readonly DataRef[], summary: PageSummary): IndexRef {
-    return new PageRef(summary, 0, 0, children)
+  writeIndex(children: RefList<DataRef>, summary: PageSummary): IndexRef {
+    return new PageRef(summary, UNNAMED, children)
   }
 
-  discard(): void {}
+  writeValue(value: Buffer): PageName {
+    const copy = Buffer.allocUnsafeSlow(value.length)
+    copy.set(value)
+    this.#values.set(++this.#lastId, copy)
+    return { id: this.#lastId, checksum: 0 }
+  }
+
+  discard({ id }: PageName): void {
+    if (id !== UNNAMED.id) this.#discarded.push(id)
+  }
 
   async drain(): Promise<void> {}
 
   async publish(): Promise<void> {}
 
-  async sweep(): Promise<void> {}
+  async sweep(): Promise<void> {
+    for (const id of this.#discarded.splice(0)) this.#values.delete(id)
+  }
 
-  async abandon(): Promise<void> {}
+  async abandon(): Promise<void> {
+    for (let id = this.#firstNewId; id <= this.#lastId; id++) this.#values.delete(id)
+  }
 
   async close(): Promise<void> {}
 }

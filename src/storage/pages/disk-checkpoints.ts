@@ -8,18 +8,21 @@
  */
 import { join } from 'node:path'
 import {
-  type AnyRef,
   type DataRef,
   type IndexRef,
+  Page,
+  type PageName,
   PageRef,
-  type PageSummary,
 } from '../../mvcc/versions/tree/page-ref.js'
+import type { PageSummary } from '../../mvcc/versions/tree/page-summary.js'
+import type { RefList } from '../../mvcc/versions/tree/ref-list.js'
 import type { PageStore, StoredPage } from '../disk.js'
 import { PAGES_DIRECTORY } from '../format.js'
 import type { ManifestFile } from '../manifest.js'
+import { loadPacker, type Pack } from '../packer.js'
 import type { CheckpointStore, CheckpointWriter } from './checkpoint-store.js'
 import { ENVELOPE_BYTES, PAGE_KIND, type PageKind, sealPage } from './envelope.js'
-import { PageCache } from './page-cache.js'
+import { type AnyPage, PageCache } from './page-cache.js'
 import { encodeGarbage, encodeIndex, encodeRoot, type Root } from './page-format.js'
 import { PageLedger } from './page-ledger.js'
 import { PageReader } from './page-reader.js'
@@ -50,9 +53,11 @@ export class DiskCheckpoints implements CheckpointStore {
   }
 
   async begin(): Promise<CheckpointWriter> {
+    const pack = await loadPacker()
+    await this.manifest.upgrade()
     this.#ledger ??= await PageLedger.read(this.pages, this.reader, this.manifest.current)
     await this.#ledger.endDoubt(this.manifest)
-    return new DiskCheckpointWriter(this, this.#ledger, this.#batchBytes)
+    return new DiskCheckpointWriter(this, this.#ledger, this.#batchBytes, pack)
   }
 
   close(): Promise<void> {
@@ -65,16 +70,18 @@ class DiskCheckpointWriter implements CheckpointWriter {
   readonly #store: DiskCheckpoints
   readonly #ledger: PageLedger
   readonly #batchBytes: number
+  readonly #pack: Pack
   readonly #storeId: Buffer
   readonly #firstId: number
-  readonly #discarded: AnyRef[] = []
+  readonly #discarded: number[] = []
   /** These keep their content, out of the cache's reach, until the batch is written. */
-  #waitingRefs: AnyRef[] = []
+  #waitingRefs: AnyPage[] = []
   #batch: StoredPage[] = []
   #waitingBytes = 0
   #writing: Promise<void> = Promise.resolve()
 
-  constructor(store: DiskCheckpoints, ledger: PageLedger, batchBytes: number) {
+  constructor(store: DiskCheckpoints, ledger: PageLedger, batchBytes: number, pack: Pack) {
+    this.#pack = pack
     this.#store = store
     this.#ledger = ledger
     this.#batchBytes = batchBytes
@@ -87,26 +94,35 @@ class DiskCheckpointWriter implements CheckpointWriter {
   }
 
   allocate(length: number): Buffer {
-    return Buffer.allocUnsafeSlow(ENVELOPE_BYTES + length).subarray(ENVELOPE_BYTES)
+    return this.#store.source.memory
+      .allocate(ENVELOPE_BYTES + length)
+      .subarray(ENVELOPE_BYTES, ENVELOPE_BYTES + length)
   }
 
   writeData(page: Buffer, summary: PageSummary): DataRef {
-    const { id, checksum } = this.#add(page, PAGE_KIND.data)
-    const ref = new PageRef(summary, id, checksum, page)
+    const ref = new PageRef(summary, this.#add(page, PAGE_KIND.data), page)
+    ref.memory = this.#store.source.memory.behind(page)
     this.#waitingRefs.push(ref)
     return ref
   }
 
-  writeIndex(children: readonly DataRef[], summary: PageSummary): IndexRef {
-    const { id, checksum } = this.#addPacked(encodeIndex(children), PAGE_KIND.index)
-    const ref = new PageRef(summary, id, checksum, children)
+  writeIndex(children: RefList<DataRef>, summary: PageSummary): IndexRef {
+    const name = this.#addPacked(encodeIndex(children.refs, this.#pack), PAGE_KIND.index)
+    const ref = new PageRef(summary, name, children)
     this.#waitingRefs.push(ref)
     return ref
   }
 
-  discard(ref: AnyRef): void {
-    this.#discarded.push(ref)
-    this.#store.source.makeWay(ref)
+  writeValue(value: Buffer): PageName {
+    const content = copyWithRoom(value)
+    const page = new Page(this.#add(content, PAGE_KIND.value), content)
+    this.#waitingRefs.push(page)
+    return page
+  }
+
+  discard({ id }: PageName): void {
+    this.#discarded.push(id)
+    this.#store.source.noteReplaced(id)
   }
 
   /** Waits for the batch before, and starts this one: the disk works while the next is built. */
@@ -117,7 +133,6 @@ class DiskCheckpointWriter implements CheckpointWriter {
     this.#writing = this.#store.pages.write(this.#batch).then(() => {
       this.#ledger.lastWrittenId = lastId
       for (const ref of refs) this.#store.source.admit(ref)
-      this.#store.source.shrinkForCheckpoint()
     })
     // The next call awaits it. Until then a failure must not count as unhandled.
     this.#writing.catch(() => {})
@@ -128,11 +143,11 @@ class DiskCheckpointWriter implements CheckpointWriter {
 
   async publish(root: Root, firstSegment: number): Promise<void> {
     const { manifest, pages } = this.#store
-    const replaced = this.#discarded.map(({ id }) => id)
+    const replaced = [...this.#discarded]
     if (manifest.current.rootId !== 0) replaced.push(manifest.current.rootId)
     const garbage = [...this.#ledger.garbage, ...replaced]
-    const list = this.#addPacked(encodeGarbage(garbage), PAGE_KIND.garbage)
-    const { id, checksum } = this.#addPacked(encodeRoot(root), PAGE_KIND.root)
+    const list = this.#addPacked(encodeGarbage(garbage, this.#pack), PAGE_KIND.garbage)
+    const { id, checksum } = this.#addPacked(encodeRoot(root, this.#pack), PAGE_KIND.root)
     await this.drain()
     await this.#writing
     await pages.settle()
@@ -145,7 +160,8 @@ class DiskCheckpointWriter implements CheckpointWriter {
   }
 
   async sweep(liveBytes: number): Promise<void> {
-    for (const ref of this.#discarded) this.#store.source.evict(ref)
+    for (const id of this.#discarded) this.#store.source.evict(id)
+    this.#store.source.forgetReplaced()
     await this.#ledger.removeGarbage()
     await this.#store.pages.reclaim(liveBytes)
   }
@@ -162,14 +178,12 @@ class DiskCheckpointWriter implements CheckpointWriter {
       .catch(() => {})
   }
 
-  #addPacked(packed: Buffer, kind: PageKind): { id: number; checksum: number } {
-    const content = this.allocate(packed.length)
-    content.set(packed)
-    return this.#add(content, kind)
+  #addPacked(packed: Buffer, kind: PageKind): PageName {
+    return this.#add(copyWithRoom(packed), kind)
   }
 
-  /** `content` is from `allocate`, so the room for its envelope lies just before it. */
-  #add(content: Buffer, kind: PageKind): { id: number; checksum: number } {
+  /** The room for the envelope must lie just before `content`. */
+  #add(content: Buffer, kind: PageKind): PageName {
     const bytes = Buffer.from(
       content.buffer,
       content.byteOffset - ENVELOPE_BYTES,
@@ -180,4 +194,10 @@ class DiskCheckpointWriter implements CheckpointWriter {
     this.#waitingBytes += bytes.length
     return { id, checksum: sealPage(bytes, this.#storeId, id, kind) }
   }
+}
+
+function copyWithRoom(content: Buffer): Buffer {
+  const copy = Buffer.allocUnsafeSlow(ENVELOPE_BYTES + content.length).subarray(ENVELOPE_BYTES)
+  copy.set(content)
+  return copy
 }

@@ -1,10 +1,10 @@
 /** What surrounds every page in LevelDB, which does not check its own checksums when it reads. */
 import { crc32 } from 'node:zlib'
-import { FORMAT_VERSION } from '../format.js'
+import { FORMAT_VERSION, isKnownFormat } from '../format.js'
 
 export const ENVELOPE_BYTES = 32
 export const PAGE_MAGIC = Buffer.from('MVPG')
-export const PAGE_KIND = { data: 1, index: 2, root: 3, garbage: 4 } as const
+export const PAGE_KIND = { data: 1, index: 2, root: 3, garbage: 4, value: 5 } as const
 export type PageKind = (typeof PAGE_KIND)[keyof typeof PAGE_KIND]
 
 export const ENVELOPE_AT = {
@@ -23,16 +23,23 @@ export interface OpenedPage {
   readonly id: number
   readonly kind: number
   readonly checksum: number
+  readonly format: number
   /** False if it has a version or flags that this release does not know. */
   readonly isSupported: boolean
   readonly content: Buffer
 }
 
 /** Fills in the envelope of a page whose content is in place, and gives its checksum. */
-export function sealPage(page: Buffer, storeId: Buffer, id: number, kind: PageKind): number {
+export function sealPage(
+  page: Buffer,
+  storeId: Buffer,
+  id: number,
+  kind: PageKind,
+  format = FORMAT_VERSION,
+): number {
   page.set(PAGE_MAGIC, AT.magic)
   page.set(storeId, AT.storeId)
-  page.writeUInt16LE(FORMAT_VERSION, AT.version)
+  page.writeUInt16LE(format, AT.version)
   page[AT.kind] = kind
   page[AT.flags] = 0
   page.writeUInt32LE(id % 2 ** 32, AT.id)
@@ -48,14 +55,15 @@ export function openPage(page: Buffer, storeId: Buffer): OpenedPage | undefined 
   if (page.length <= ENVELOPE_BYTES || page.readUInt32LE(AT.length) !== page.length - ENVELOPE_BYTES)
     return undefined
   const checksum = page.readUInt32LE(AT.checksum)
-  if (storeId.compare(page, AT.storeId, AT.version) !== 0 || checksum !== crc32(page.subarray(AT.magic))) {
-    return undefined
-  }
+  for (let i = 0; i < storeId.length; i++) if (page[AT.storeId + i] !== storeId[i]) return undefined
+  if (checksum !== crc32(page.subarray(AT.magic))) return undefined
+  const format = page.readUInt16LE(AT.version)
   return {
     id: page.readUInt32LE(AT.id) + page.readUInt32LE(AT.id + 4) * 2 ** 32,
     kind: page[AT.kind],
     checksum,
-    isSupported: page.readUInt16LE(AT.version) === FORMAT_VERSION && page[AT.flags] === 0,
+    format,
+    isSupported: isKnownFormat(format) && page[AT.flags] === 0,
     content: page.subarray(ENVELOPE_BYTES),
   }
 }

@@ -1,94 +1,146 @@
-import type { AnyRef, DataRef, IndexRef, PageSource } from '../../mvcc/versions/tree/page-ref.js'
+import type { ValueRef } from '../../mvcc/versions/tree/page.js'
+import { type DataRef, type IndexRef, Page, type PageSource } from '../../mvcc/versions/tree/page-ref.js'
+import { RefList } from '../../mvcc/versions/tree/ref-list.js'
+import { PageMemory } from './page-memory.js'
+import type { PageReader } from './page-reader.js'
 
 /** About what the objects around a page, or one reference in an index, take on the heap. */
-const OBJECT_BYTES = 256
-/** A checkpoint holds two memtables and makes much garbage, so the cache gives up some room meanwhile. */
-const SHARE_DURING_CHECKPOINT = 0.7
+const OBJECT_BYTES = 320
 
-function memoryOf({ content }: AnyRef): number {
-  if (content === undefined) return 0
-  if (Buffer.isBuffer(content)) return content.length + OBJECT_BYTES
-  return content.reduce((sum, child) => sum + OBJECT_BYTES + child.key.length, 0)
+export type AnyPage = Page<Buffer | RefList<DataRef>>
+
+function memoryOf({ content }: AnyPage): number {
+  if (content instanceof RefList)
+    return content.refs.reduce((sum, child) => sum + OBJECT_BYTES + child.key.length, 0)
+  return content === undefined ? 0 : content.length + OBJECT_BYTES
 }
 
 /**
- * Bounds the pages in memory with the clock algorithm. A cached page hangs on its reference, so a hit never
- * comes here: it only sets `used`. An evicted page stays valid for whoever is reading it.
+ * Bounds the pages in memory. The oldest goes first, unless it was read since it last came up. A cached page
+ * hangs on its reference, so a hit never comes here: it only sets `used`.
  */
 export class PageCache implements PageSource {
   bytes = 0
   pagesRead = 0
   /** Hears of each failed read, even one that the reader then swallows. */
   onError: ((error: unknown) => void) | undefined
-  readonly #source: PageSource
+  readonly memory = new PageMemory()
+  readonly #reader: PageReader
   readonly #capacityBytes: number
-  readonly #resident: AnyRef[] = []
-  #hand = 0
+  /** By id, oldest first. */
+  readonly #resident = new Map<number, AnyPage>()
+  /** Only ever asked while there are pages, so it never ends. A new one would step over every deleted entry. */
+  #oldest: Iterator<AnyPage> | undefined
+  /** Ids of pages that a checkpoint is replacing. They go before any other. */
+  #replaced: number[] = []
 
-  constructor(source: PageSource, capacityBytes: number) {
-    this.#source = source
+  constructor(reader: PageReader, capacityBytes: number) {
+    this.#reader = reader
     this.#capacityBytes = capacityBytes
   }
 
   loadData(ref: DataRef): Buffer {
-    const page = this.#fetch(() => this.#source.loadData(ref))
-    ref.content = page
-    this.admit(ref)
-    return page
+    this.pagesRead++
+    try {
+      const page = this.#reader.fetchData(ref, this.memory.allocate)
+      ref.content = page
+      ref.memory = this.memory.behind(page)
+      this.admit(ref)
+      return page
+    } catch (error) {
+      throw this.#reported(error)
+    }
   }
 
-  loadIndex(ref: IndexRef): readonly DataRef[] {
-    const children = this.#fetch(() => this.#source.loadIndex(ref))
+  checkData(ref: DataRef, page: Buffer): void {
+    try {
+      this.#reader.checkData(ref, page)
+      ref.isChecked = true
+    } catch (error) {
+      throw this.#reported(error)
+    }
+  }
+
+  loadIndex(ref: IndexRef): RefList<DataRef> {
+    const refs = this.#fetch(() => this.#reader.loadIndex(ref))
+    // Its children may have outlasted it here.
+    const children = new RefList(refs.map((child) => (this.#find(child) as DataRef | undefined) ?? child))
     ref.content = children
     this.admit(ref)
     return children
   }
 
-  /** Takes charge of a page that is in memory and can be fetched again. */
-  admit(ref: AnyRef): void {
-    if (ref.content === undefined || ref.cacheSlot >= 0) return
-    ref.cacheSlot = this.#resident.push(ref) - 1
-    const bytes = memoryOf(ref)
-    this.bytes += bytes
-    // It could not stay, and must not drive out everything else first.
-    if (bytes > this.#capacityBytes) this.evict(ref)
-    this.#shrinkTo(this.#capacityBytes)
-  }
-
-  evict(ref: AnyRef): void {
-    if (ref.cacheSlot < 0) return
-    const last = this.#resident.pop() as AnyRef
-    if (last !== ref) {
-      this.#resident[ref.cacheSlot] = last
-      last.cacheSlot = ref.cacheSlot
+  loadValue(ref: ValueRef): Buffer {
+    const cached = this.#find(ref)
+    if (cached !== undefined) {
+      cached.used = true
+      return cached.content as Buffer
     }
-    this.bytes -= memoryOf(ref)
-    ref.cacheSlot = -1
-    ref.content = undefined
+    const value = this.#fetch(() => this.#reader.loadValue(ref))
+    this.admit(new Page(ref, value))
+    return value
   }
 
-  /** For a page that is being replaced. If room is short it goes, and not a page that the merge has yet to read. */
-  makeWay(ref: AnyRef): void {
-    if (this.bytes > SHARE_DURING_CHECKPOINT * this.#capacityBytes) this.evict(ref)
-    this.shrinkForCheckpoint()
+  /** Takes charge of a page that is in memory and can be fetched again. */
+  admit(page: AnyPage): void {
+    const bytes = memoryOf(page)
+    if (bytes > this.#capacityBytes) {
+      // It could not stay, and must not drive out everything else first.
+      page.content = undefined
+      page.memory = undefined
+      return
+    }
+    this.evict(page.id)
+    while (this.bytes + bytes > this.#capacityBytes) this.#evictOne()
+    page.used = false
+    this.#resident.set(page.id, page)
+    this.bytes += bytes
   }
 
-  /** It stops a little above the share, so that replaced pages are the first to go. */
-  shrinkForCheckpoint(): void {
-    this.#shrinkTo((SHARE_DURING_CHECKPOINT + 0.05) * this.#capacityBytes)
+  evict(id: number): void {
+    const page = this.#resident.get(id)
+    if (page === undefined) return
+    this.#resident.delete(id)
+    this.bytes -= memoryOf(page)
+    if (page.memory !== undefined) this.memory.free(page.memory)
+    page.content = undefined
+    page.memory = undefined
   }
 
   evictFrom(firstId: number): void {
-    for (const ref of this.#resident.filter(({ id }) => id >= firstId)) this.evict(ref)
+    for (const id of this.#resident.keys()) if (id >= firstId) this.evict(id)
+    this.forgetReplaced()
   }
 
-  #shrinkTo(limitBytes: number): void {
-    while (this.bytes > limitBytes) {
-      if (++this.#hand >= this.#resident.length) this.#hand = 0
-      const candidate = this.#resident[this.#hand]
-      if (candidate.used) candidate.used = false
-      else this.evict(candidate)
+  noteReplaced(id: number): void {
+    if (this.#resident.has(id)) this.#replaced.push(id)
+  }
+
+  /** For the end of a checkpoint. */
+  forgetReplaced(): void {
+    this.#replaced = []
+    // An iterator that is left standing keeps every table that the Map has outgrown since.
+    this.#oldest = undefined
+  }
+
+  #evictOne(): void {
+    const replaced = this.#replaced.pop()
+    if (replaced !== undefined) {
+      this.evict(replaced)
+      return
     }
+    this.#oldest ??= this.#resident.values()
+    const page = this.#oldest.next().value as AnyPage
+    if (page.used) {
+      page.used = false
+      this.#resident.delete(page.id)
+      this.#resident.set(page.id, page)
+    } else this.evict(page.id)
+  }
+
+  #find({ id, checksum }: ValueRef | DataRef): AnyPage | undefined {
+    const page = this.#resident.get(id)
+    return page?.checksum === checksum ? page : undefined
   }
 
   #fetch<Content>(load: () => Content): Content {
@@ -96,8 +148,12 @@ export class PageCache implements PageSource {
     try {
       return load()
     } catch (error) {
-      this.onError?.(error)
-      throw error
+      throw this.#reported(error)
     }
+  }
+
+  #reported(error: unknown): unknown {
+    this.onError?.(error)
+    return error
   }
 }

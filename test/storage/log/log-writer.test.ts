@@ -1,7 +1,9 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { spanOf } from '../../../src/bytes.js'
 import { MvccError } from '../../../src/errors.js'
 import { MvccLevel } from '../../../src/level/index.js'
 import { PendingCommits } from '../../../src/mvcc/transactions/pending-commits.js'
+import { Entries } from '../../../src/mvcc/versions/memtable/entries.js'
 import { defaultEnvironment } from '../../../src/storage/environment.js'
 import { LogWriter } from '../../../src/storage/log/log-writer.js'
 import { ManifestFile, readManifest } from '../../../src/storage/manifest.js'
@@ -66,9 +68,11 @@ test('a witness vouches durably for the last commit, so that damage to it is no 
   const log = new LogWriter(manifest, machine.environment, { relaxed: true, lock: {}, replayed: [] })
   onTestFinished(() => log.close())
   const pending = new PendingCommits(0)
-  log.reportTo(pending)
+  log.reportTo(pending, () => {})
+  const entries = new Entries()
   for (const ts of [1, 2]) {
-    log.append({ ts, time: 0, keys: ['key'], values: ['value'] })
+    entries.add('key', spanOf('value'), ts, 0)
+    log.append(entries.commitAfter(ts - 1))
     await pending.add(ts, 0)
   }
   await log.witness()

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest'
 import { openIn } from '../../../src/api/open.js'
 import { segmentPath } from '../../../src/storage/format.js'
-import { readSegment } from '../../../src/storage/log/log-reader.js'
+import { readSegment } from '../../../src/storage/log/segment.js'
 import { readManifest } from '../../../src/storage/manifest.js'
 import { Random } from '../../../tools/crash/random.js'
 import { FileState } from '../../../tools/crash/simulation/file-state.js'

@@ -3,9 +3,9 @@ import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { defaultEnvironment } from '../../../src/storage/environment.js'
+import { Fields } from '../../../src/storage/fields.js'
 import { FRAME_HEADER_BYTES, readFrame, sealFrame } from '../../../src/storage/log/frame.js'
 import { nodeDisk } from '../../../src/storage/node-disk.js'
-import { packer } from '../../../src/storage/packer.js'
 import { ENVELOPE_BYTES, openPage } from '../../../src/storage/pages/envelope.js'
 import { readLiveFiles, writeFiles } from '../../../tools/crash/real/files.js'
 import { scratchDirectory } from '../../support/scratch.js'
@@ -29,7 +29,7 @@ test('the checksum of nothing is 0: zeros and empty contents are neither a frame
   const frame = Buffer.alloc(FRAME_HEADER_BYTES)
   expect(readFrame(frame, 0, identity)).toBeUndefined()
   sealFrame(frame, identity, { sequence: 0, offset: 0, syncedOffset: 0 })
-  expect(readFrame(frame, 0, identity).payload).toBeUndefined()
+  expect(readFrame(frame, 0, identity).isSound).toBe(false)
   for (const length of [0, 4, ENVELOPE_BYTES, 4096]) {
     expect(openPage(Buffer.alloc(length), identity.storeId)).toBeUndefined()
   }
@@ -62,8 +62,15 @@ test.each([
   ['a map', '9180'],
   ['the unused byte', '91c1'],
   ['bytes after the end', '9000'],
-])('msgpackr trusts its input, and never sees %s', (_, hex) => {
-  expect(() => packer.unpack(Buffer.from(hex, 'hex'))).toThrow(/^its msgpack/)
+])('msgpackr trusts its input, so our own reader refuses %s', (_, hex) => {
+  const readers = [
+    (list) => list.integer(),
+    (list) => list.bytes(),
+    (list) => list.arrays((inner) => inner.integer()),
+  ]
+  for (const read of readers) {
+    expect(() => Fields.read(Buffer.from(hex, 'hex'), (list) => list.rest(read))).toThrow(/msgpack|expected/)
+  }
 })
 
 test("msgpackr's extensions belong to the process: a host that claims Buffer does not change our files", async () => {

@@ -1,6 +1,7 @@
 /** Compares a store with its model. Each check throws an `AssertionError` that says which promise broke. */
 import assert from 'node:assert/strict'
 import type { Database } from '../../../src/api/types.js'
+import { valueRefsIn } from '../../../src/mvcc/versions/tree/page.js'
 import { LOG_DIRECTORY, MANIFEST_FILE, PAGES_DIRECTORY } from '../../../src/storage/format.js'
 import { decodeManifest } from '../../../src/storage/manifest.js'
 import { PageReader } from '../../../src/storage/pages/page-reader.js'
@@ -90,7 +91,9 @@ export function checkNothingLeaked(files: FileSystem, path: string): void {
   const pages = storedPages(files, `${path}/${PAGES_DIRECTORY}`)
   const reader = new PageReader({ get: (id) => pages.get(id), locate: () => path }, manifest.storeId)
   const { versions, commits } = reader.loadRoot(manifest)
-  const named = [...versions, ...commits].flatMap((index) => [index, ...reader.loadIndex(index)])
+  const indexes = [...versions, ...commits]
+  const data = indexes.flatMap((index) => reader.loadIndex(index))
+  const named = [...indexes, ...data, ...data.flatMap((ref) => valueRefsIn(reader.loadData(ref)))]
   for (const id of [manifest.rootId, ...named.map((ref) => ref.id)]) {
     assert(pages.delete(id), `page ${id} is missing`)
   }

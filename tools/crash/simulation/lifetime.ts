@@ -47,8 +47,6 @@ export class Lifetime {
       ...defaultEnvironment,
       disk: this.disk,
       now: () => ++this.#nowMs,
-      // It jumps about, so that the log sometimes overlaps its frames.
-      clock: () => random.next(),
       randomBytes: (length) => random.bytes(length),
       pageBytes: random.pick([128, 512]),
       fanout: 4,
@@ -64,6 +62,7 @@ export class Lifetime {
       durability: random.pick(['sync', 'sync', 'relaxed']),
       cacheBytes: random.pick([0, 2000, 2 ** 20, 2 ** 20]),
       checkpointBytes: random.pick([1000, 3000, 2 ** 20]),
+      blocking: random.chance(0.2),
       preload: random.chance(0.1),
     }
   }

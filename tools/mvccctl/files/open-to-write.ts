@@ -10,6 +10,7 @@ export async function openToWrite(path: string): Promise<Store> {
   assertNotLive(directory)
   return openOnDisk(defaultEnvironment, directory, {
     relaxed: false,
+    blocking: false,
     retain: undefined,
     cacheBytes: 16 * MiB,
     checkpointBytes: 64 * MiB,

@@ -1,4 +1,5 @@
 /** The two ways to import all or nothing: as the first checkpoint of a new store, or as one transaction. */
+import { spanOf } from '../../../src/bytes.js'
 import { invalidArgument, MvccError } from '../../../src/errors.js'
 import { type Encodings, Settings } from '../../../src/mvcc/settings.js'
 import { Version } from '../../../src/mvcc/version.js'
@@ -51,9 +52,9 @@ export async function importAsTransaction(path: string, input: Input): Promise<I
     const { engine, directory = path } = store
     const transaction = engine.begin({ serializable: false, readOnly: false, asOf: undefined, eager: false })
     const used = await drain(input({ directory, encodings: engine.settings.encodings }), async (batch) => {
-      for (const { key, value } of batch) transaction.writes.set(key, value)
+      for (const { key, value } of batch) transaction.writes.set(key, spanOf(value))
     }).catch(explainLimit)
-    const keys = transaction.writes.entries.size
+    const keys = transaction.writes.size
     // The store is ours alone and has no constraints, so the verdict is never a conflict.
     return { keys, commitTs: (await engine.commit(transaction, used)) as number | undefined }
   } finally {

@@ -4,7 +4,7 @@ import { statsOf } from '../../../src/api/stats.js'
 import type { Retain } from '../../../src/mvcc/settings.js'
 import { findStore } from '../../../src/recovery/offline.js'
 import { DUMP_MAGIC } from '../../../src/storage/dump/dump-writer.js'
-import { FORMAT_VERSION, LOG_DIRECTORY, PAGES_DIRECTORY } from '../../../src/storage/format.js'
+import { LOG_DIRECTORY, PAGES_DIRECTORY } from '../../../src/storage/format.js'
 import { type Holder, inspectLock } from '../../../src/storage/lock/lock.js'
 import type { Store } from '../../../src/storage/store.js'
 import type { ReadFlags } from '../arguments.js'
@@ -78,7 +78,7 @@ export async function inspect(
 /** False if the store is open elsewhere, and so cannot be read further. */
 async function noteFiles(found: Inspection): Promise<boolean> {
   const { directory, manifest } = await findStore(found.source)
-  found.format = `mvccdb ${FORMAT_VERSION}`
+  found.format = `mvccdb ${manifest.format}`
   found.storeId = manifest.storeId
   found.holder = inspectLock(directory).holder
   if (found.holder !== undefined) found.state = 'open'

@@ -1,18 +1,27 @@
 /** A store's log as it is on disk, whether or not the store would open. */
 import { relative } from 'node:path'
+import type { Bytes } from '../../../src/bytes.js'
 import type { SettingChange } from '../../../src/mvcc/settings.js'
-import type { CommitRecord } from '../../../src/mvcc/version.js'
+import type { CommitStamp } from '../../../src/mvcc/version.js'
+import type { Commit } from '../../../src/mvcc/versions/memtable/entries.js'
 import { openPagesOffline } from '../../../src/recovery/offline.js'
-import { readLog, recordsOf, type Segment } from '../../../src/storage/log/log-reader.js'
+import { type LogStep, readLog } from '../../../src/storage/log/log-reader.js'
 import { isCommit } from '../../../src/storage/log/record.js'
+import type { Segment } from '../../../src/storage/log/segment.js'
 import type { Manifest } from '../../../src/storage/manifest.js'
 import { nodeDisk } from '../../../src/storage/node-disk.js'
 import type { Root } from '../../../src/storage/pages/page-format.js'
 import { PageReader } from '../../../src/storage/pages/page-reader.js'
 
+interface LoggedCommit extends CommitStamp {
+  readonly keys: readonly Bytes[]
+  /** Parallel to `keys`. A delete is `undefined`. */
+  readonly values: readonly (Bytes | undefined)[]
+}
+
 /** `offset` is that of the frame, which commits that were synced together share. */
 export type LogEvent = { readonly file: string; readonly offset: number } & (
-  | { readonly type: 'commit'; readonly commit: CommitRecord }
+  | { readonly type: 'commit'; readonly commit: LoggedCommit }
   | { readonly type: 'setting'; readonly change: SettingChange }
   | { readonly type: 'tornTail'; readonly bytes: number }
 )
@@ -20,24 +29,35 @@ export type LogEvent = { readonly file: string; readonly offset: number } & (
 /** The events of one segment at a time. Damage is thrown after the sound events that come before it. */
 export async function* logEvents(directory: string, manifest: Manifest): AsyncGenerator<Iterable<LogEvent>> {
   let last: Segment | undefined
-  for await (const segment of readLog(nodeDisk, directory, manifest)) {
-    yield eventsOf(segment, relative(directory, segment.file))
-    last = segment
+  let damage: Error | undefined
+  function* eventsOf(steps: Iterable<LogStep>): Generator<LogEvent> {
+    for (const step of steps) {
+      if (step.kind === 'damage') {
+        damage = step.error
+        return
+      }
+      if (step.kind === 'end') last = step.segment
+      if (step.kind !== 'records') continue
+      const place = { file: relative(directory, step.segment.file), offset: step.frame.offset }
+      for (const record of step.records) {
+        if (isCommit(record)) yield { type: 'commit', ...place, commit: loggedCommit(record) }
+        else if ('retain' in record || 'keyspace' in record)
+          yield { type: 'setting', ...place, change: record }
+      }
+    }
+  }
+  for await (const steps of readLog(nodeDisk, directory, manifest)) {
+    yield eventsOf(steps)
+    if (damage !== undefined) throw damage
   }
   // Only now is it certain that nothing vouches for these bytes.
   if (last === undefined || last.tornBytes === 0) return
   yield [{ type: 'tornTail', file: relative(directory, last.file), offset: last.end, bytes: last.tornBytes }]
 }
 
-function* eventsOf(segment: Segment, file: string): Generator<LogEvent> {
-  for (const frame of segment.frames) {
-    const { offset } = frame
-    for (const record of recordsOf(segment, frame)) {
-      if (isCommit(record)) yield { type: 'commit', file, offset, commit: record }
-      else if ('retain' in record || 'keyspace' in record)
-        yield { type: 'setting', file, offset, change: record }
-    }
-  }
+function loggedCommit({ ts, time, entries, from, to }: Commit): LoggedCommit {
+  const versions = Array.from({ length: to - from }, (_, at) => entries.version(from + at))
+  return { ts, time, keys: versions.map(({ key }) => key), values: versions.map(({ value }) => value) }
 }
 
 /** The checkpoint that the log follows. */

@@ -3,7 +3,6 @@ import type { KeyRange } from '../../../src/mvcc/key-range.js'
 import type { Encodings } from '../../../src/mvcc/settings.js'
 import { FrozenHistory } from '../../../src/mvcc/transactions/durable-view.js'
 import type { Cursor } from '../../../src/mvcc/version.js'
-import { SnapshotScan } from '../../../src/mvcc/versions/scan.js'
 import type { Store } from '../../../src/storage/store.js'
 import { counted, grouped } from '../terminal/figures.js'
 import { showProgress } from '../terminal/progress.js'
@@ -30,7 +29,7 @@ export class StoreSource implements Source {
     const { engine } = this.store
     if (asOf !== undefined) this.checkAsOf(asOf)
     const ts = asOf ?? engine.durableTs
-    return this.#read(new SnapshotScan(engine.store, range, reverse, ts, engine.durableTs), limit)
+    return this.#read(engine.store.scan(range, reverse, ts), limit)
   }
 
   checkAsOf(ts: number): void {

@@ -1,18 +1,19 @@
-import { writeBytes } from '../../../bytes.js'
+import { copyBytes, writeBytes } from '../../../bytes.js'
 import type { Version } from '../../version.js'
 import {
+  APART,
   CONTINUES,
   ENTRY_HEADER_BYTES,
   entryAt,
-  flagsOf,
   headOf,
   keyLengthOf,
-  keyOf,
   PAGE_HEADER_BYTES,
   TOMBSTONE,
   tsOf,
+  VALUE_REF_BYTES,
 } from './page.js'
 import type { DataRef, PageSink } from './page-ref.js'
+import { summarizePage } from './page-summary.js'
 
 /** A page holds at least this many keys' worth of bytes, so that long keys do not bloat the index. */
 const MIN_KEYS_PER_PAGE = 8
@@ -25,11 +26,12 @@ export class PageBuilder {
   readonly #sink: PageSink
   readonly #pageBytes: number
   readonly #onPage: (ref: DataRef) => void
-  /** Entries that wait for a page, where each starts, and the timestamp of its key's next version. */
+  /** Entries that wait for a page, and where each starts. */
   #staged: Buffer
   #length = 0
   readonly #starts: number[] = []
-  readonly #successors: number[] = []
+  /** The timestamp of the next version of the last entry's key. */
+  #successorTs = Infinity
 
   constructor(sink: PageSink, pageBytes: number, onPage: (ref: DataRef) => void) {
     this.#sink = sink
@@ -44,25 +46,22 @@ export class PageBuilder {
   }
 
   add(version: Version, successorTs: number): void {
-    const { key, ts, source } = version
-    const entryBytes = ENTRY_HEADER_BYTES + key.length + version.valueLength
-    // A large value gets its own page, so that its neighbours can be read and rewritten without it.
-    if (version.valueLength > 2 * this.#pageBytes) this.flush()
-    const entry = this.#reserve(entryBytes)
+    const { key, ts, source, start, end } = version
+    // A large value gets its own page, so that keys can be counted, listed and rewritten without it.
+    const isApart = end - start > this.#pageBytes / 2
+    const entry = this.#reserve(ENTRY_HEADER_BYTES + key.length + (isApart ? VALUE_REF_BYTES : end - start))
     const staged = this.#staged
-    const high = Math.floor(ts / 2 ** 32)
     staged[entry] = key.length
     staged[entry + 1] = key.length >>> 8
-    staged[entry + 2] = (source === undefined ? TOMBSTONE : 0) | (successorTs === Infinity ? 0 : CONTINUES)
-    writeUint32(staged, entry + 3, ts)
-    staged[entry + 7] = high
-    staged[entry + 8] = high >>> 8
-    staged[entry + 9] = high >>> 16
+    staged[entry + 2] =
+      (source === undefined ? TOMBSTONE : isApart ? APART : 0) | (successorTs === Infinity ? 0 : CONTINUES)
+    // The key, or the next entry, overwrites the eighth byte.
+    writeUint64(staged, entry + 3, ts)
     const valueAt = writeBytes(staged, entry + ENTRY_HEADER_BYTES, key)
-    if (typeof source === 'string') writeBytes(staged, valueAt, source)
-    else source?.copy(staged, valueAt, version.start, version.end)
+    if (isApart) this.#setApart((source as Buffer).subarray(start, end), valueAt)
+    else if (source !== undefined) copyBytes(source, start, end, staged, valueAt)
     this.#starts.push(entry)
-    this.#successors.push(successorTs)
+    this.#successorTs = successorTs
     this.#cutFullPages()
   }
 
@@ -70,19 +69,11 @@ export class PageBuilder {
   addRun(page: Buffer, from: number, to: number, successorTs: number): void {
     const start = entryAt(page, from)
     const end = entryAt(page, to)
-    if (to - from === 1 && end - start > 2 * this.#pageBytes + keyLengthOf(page, start)) this.flush()
     const shift = this.#reserve(end - start) - start
-    page.copy(this.#staged, start + shift, start, end)
-    let entry = start
-    for (let slot = from + 1; slot < to; slot++) {
-      const next = entryAt(page, slot)
-      this.#starts.push(entry + shift)
-      this.#successors.push(flagsOf(page, entry) & CONTINUES ? tsOf(page, next) : Infinity)
-      entry = next
-    }
-    this.#starts.push(entry + shift)
-    this.#successors.push(successorTs)
-    if (successorTs !== Infinity) this.#staged[entry + shift + 2] |= CONTINUES
+    copyBytes(page, start, end, this.#staged, start + shift)
+    for (let slot = from; slot < to; slot++) this.#starts.push(entryAt(page, slot) + shift)
+    if (successorTs !== Infinity) this.#staged[entryAt(page, to - 1) + shift + 2] |= CONTINUES
+    this.#successorTs = successorTs
     this.#cutFullPages()
   }
 
@@ -90,9 +81,16 @@ export class PageBuilder {
     if (this.#length > 0) this.#cut(this.#starts.length)
   }
 
+  #setApart(value: Buffer, at: number): void {
+    const { id, checksum } = this.#sink.writeValue(value)
+    writeUint64(this.#staged, at, id)
+    writeUint32(this.#staged, at + 8, checksum)
+    writeUint32(this.#staged, at + 12, value.length)
+  }
+
   #reserve(bytes: number): number {
     const at = this.#length
-    if (at + bytes > this.#staged.length) {
+    if (at + bytes >= this.#staged.length) {
       const larger = Buffer.allocUnsafeSlow(at + bytes + 4 * this.#pageBytes)
       this.#staged.copy(larger, 0, 0, at)
       this.#staged = larger
@@ -118,29 +116,21 @@ export class PageBuilder {
     const entriesAt = PAGE_HEADER_BYTES + 8 * count + 4
     const page = this.#sink.allocate(entriesAt + end)
     const prefixLength = sharedPrefixLength(staged, 0, starts[count - 1])
-    let collectTs = Infinity
-    let purgeTs = Infinity
     writeUint32(page, 0, count)
     writeUint32(page, 4, prefixLength)
     for (let slot = 0; slot < count; slot++) {
-      const entry = starts[slot]
-      writeUint32(page, PAGE_HEADER_BYTES + 4 * slot, headOf(staged, entry, prefixLength))
-      writeUint32(page, PAGE_HEADER_BYTES + 4 * (count + slot), entriesAt + entry)
-      collectTs = Math.min(collectTs, this.#successors[slot])
-      if (flagsOf(staged, entry) & TOMBSTONE) purgeTs = Math.min(purgeTs, tsOf(staged, entry))
+      writeUint32(page, PAGE_HEADER_BYTES + 4 * slot, headOf(staged, starts[slot], prefixLength))
+      writeUint32(page, PAGE_HEADER_BYTES + 4 * (count + slot), entriesAt + starts[slot])
     }
     writeUint32(page, entriesAt - 4, page.length)
-    staged.copy(page, entriesAt, 0, end)
-    const first = { key: keyOf(staged, 0), ts: tsOf(staged, 0) }
+    copyBytes(staged, 0, end, page, entriesAt)
+    const summary = summarizePage(page, count < starts.length ? tsOf(staged, end) : this.#successorTs)
 
     staged.copyWithin(0, end, this.#length)
     this.#length -= end
-    starts.splice(0, count)
-    this.#successors.splice(0, count)
-    for (let i = 0; i < starts.length; i++) starts[i] -= end
-    this.#onPage(
-      this.#sink.writeData(page, { ...first, bytes: page.length, versions: count, collectTs, purgeTs }),
-    )
+    for (let i = count; i < starts.length; i++) starts[i - count] = starts[i] - end
+    starts.length -= count
+    this.#onPage(this.#sink.writeData(page, summary))
   }
 }
 
@@ -150,6 +140,11 @@ function writeUint32(target: Buffer, at: number, value: number): void {
   target[at + 1] = value >>> 8
   target[at + 2] = value >>> 16
   target[at + 3] = value >>> 24
+}
+
+function writeUint64(target: Buffer, at: number, value: number): void {
+  writeUint32(target, at, value)
+  writeUint32(target, at + 4, Math.floor(value / 2 ** 32))
 }
 
 function sharedPrefixLength(entries: Buffer, a: number, b: number): number {

@@ -1,55 +1,79 @@
 import type { Bytes } from '../../../bytes.js'
-import type { Horizons } from '../../version.js'
+import type { ValueRef } from './page.js'
+import type { PageSummary, Place } from './page-summary.js'
+import type { RefList } from './ref-list.js'
 
-/** What a parent knows of a page, and of all that lies under it, without reading it. */
-export interface PageSummary {
-  /** The key and timestamp of the first version. */
-  readonly key: Bytes
-  readonly ts: number
-  readonly bytes: number
-  readonly versions: number
-  /** The lowest `horizon` that collects something here, or `Infinity`. */
-  readonly collectTs: number
-  /** The oldest tombstone, or `Infinity`. */
-  readonly purgeTs: number
-}
-
-export class PageRef<Content> implements PageSummary {
-  readonly key: Bytes
-  readonly ts: number
-  /** Present while the page is in memory. */
-  content: Content | undefined
-  /** For the cache: whether it was read lately, and its place there. */
-  used = false
-  cacheSlot = -1
+/** What names a page. A crash can free an id for another page, so the checksum belongs to the name. */
+export interface PageName {
   readonly id: number
   readonly checksum: number
-  readonly bytes: number
-  readonly versions: number
-  readonly collectTs: number
-  readonly purgeTs: number
+}
 
-  constructor(summary: PageSummary, id: number, checksum: number, content?: Content) {
-    this.key = summary.key
-    this.ts = summary.ts
+export class Page<Content> implements PageName {
+  /** Present while the page is in memory. */
+  content: Content | undefined
+  /** For the cache: whether it was read lately. */
+  used = false
+  /** For the cache: memory that may serve another page once this one is evicted. */
+  memory: Buffer | undefined = undefined
+  readonly id: number
+  readonly checksum: number
+
+  constructor({ id, checksum }: PageName, content?: Content) {
     this.content = content
     this.id = id
     this.checksum = checksum
-    this.bytes = summary.bytes
+  }
+}
+
+/** A page as its parent knows it. */
+export class PageRef<Content> extends Page<Content> implements PageSummary {
+  readonly key: Bytes
+  readonly ts: number
+  readonly versions: number
+  readonly minTs: number
+  readonly maxTs: number
+  readonly keys: number
+  readonly liveKeys: number
+  readonly liveBytes: number
+  readonly bytes: number
+  readonly collectTs: number
+  readonly purgeTs: number
+  /** Whether each entry of the content is known to be well-formed. */
+  isChecked: boolean
+  /** Where the next page started when this one's parent was read. */
+  limit: Place | undefined = undefined
+  /** A snapshot at which a scan found no value here, which the summary alone could not tell. */
+  emptyAt = -1
+
+  constructor(summary: PageSummary, name: PageName, content?: Content) {
+    super(name, content)
+    this.key = summary.key
+    this.ts = summary.ts
     this.versions = summary.versions
+    this.minTs = summary.minTs
+    this.maxTs = summary.maxTs
+    this.keys = summary.keys
+    this.liveKeys = summary.liveKeys
+    this.liveBytes = summary.liveBytes
+    this.bytes = summary.bytes
     this.collectTs = summary.collectTs
     this.purgeTs = summary.purgeTs
+    this.isChecked = content !== undefined
   }
 }
 
 export type DataRef = PageRef<Buffer>
-export type IndexRef = PageRef<readonly DataRef[]>
+export type IndexRef = PageRef<RefList<DataRef>>
 export type AnyRef = DataRef | IndexRef
 
-/** Fetches pages that are not in memory. */
+/** Fetches pages that are not in memory, and hangs them on their references. */
 export interface PageSource {
+  /** The page matches its checksum. Its entries are not checked until `checkData`. */
   loadData(ref: DataRef): Buffer
-  loadIndex(ref: IndexRef): readonly DataRef[]
+  checkData(ref: DataRef, page: Buffer): void
+  loadIndex(ref: IndexRef): RefList<DataRef>
+  loadValue(ref: ValueRef): Buffer
 }
 
 /** Takes the pages of a new tree, and hears which pages of the old one it no longer has. */
@@ -57,33 +81,14 @@ export interface PageSink {
   /** Memory for a data page, which comes back filled in to `writeData`. */
   allocate(length: number): Buffer
   writeData(page: Buffer, summary: PageSummary): DataRef
-  writeIndex(children: readonly DataRef[], summary: PageSummary): IndexRef
-  discard(ref: AnyRef): void
+  writeIndex(children: RefList<DataRef>, summary: PageSummary): IndexRef
+  /** Copies the value. */
+  writeValue(value: Buffer): PageName
+  discard(page: PageName): void
 }
-
-/** Work that pauses often, so that its driver can let other work run. */
-export type Steps<Result = void> = Generator<void, Result, void>
 
 export interface TreeShape {
   readonly pageBytes: number
   /** Data pages under one index page. */
   readonly fanout: number
-}
-
-export function holdsGarbage(page: PageSummary, horizons: Horizons): boolean {
-  return page.collectTs <= horizons.horizon || page.purgeTs <= horizons.purgeHorizon
-}
-
-/** There must be at least one child. */
-export function summarize(children: readonly PageSummary[]): PageSummary {
-  const summary = { key: children[0].key, ts: children[0].ts, bytes: 0, versions: 0 }
-  let collectTs = Infinity
-  let purgeTs = Infinity
-  for (const child of children) {
-    summary.bytes += child.bytes
-    summary.versions += child.versions
-    collectTs = Math.min(collectTs, child.collectTs)
-    purgeTs = Math.min(purgeTs, child.purgeTs)
-  }
-  return { ...summary, collectTs, purgeTs }
 }

@@ -7,13 +7,22 @@
  * compares heads, which lie side by side, and visits an entry only on a tie.
  */
 import { type Bytes, readBytes } from '../../../bytes.js'
-import { Version } from '../../version.js'
 
 export const PAGE_HEADER_BYTES = 8
 export const ENTRY_HEADER_BYTES = 10
 export const TOMBSTONE = 1
 /** The next version, in this page or the next, has the same key. */
 export const CONTINUES = 2
+/** The value has a page to itself, and the entry has a reference in its place: id, checksum and length. */
+export const APART = 4
+export const VALUE_REF_BYTES = 16
+
+/** A large value, which has a page to itself. */
+export interface ValueRef {
+  readonly id: number
+  readonly checksum: number
+  readonly length: number
+}
 
 // Buffer's own readers check their argument on every call, which doubles the cost of a search.
 function uint32(page: Buffer, at: number): number {
@@ -52,12 +61,35 @@ export function continues(page: Buffer, slot: number): boolean {
   return (flagsOf(page, entryAt(page, slot)) & CONTINUES) !== 0
 }
 
-export function versionAt(page: Buffer, slot: number, knownKey?: Bytes): Version {
-  const entry = entryAt(page, slot)
-  const key = knownKey ?? keyOf(page, entry)
-  const source = flagsOf(page, entry) & TOMBSTONE ? undefined : page
-  const start = entry + ENTRY_HEADER_BYTES + key.length
-  return new Version(key, tsOf(page, entry), source, start, entryAt(page, slot + 1))
+export function valueStartOf(page: Buffer, entry: number): number {
+  return entry + ENTRY_HEADER_BYTES + keyLengthOf(page, entry)
+}
+
+/** `end` is where the next entry starts. */
+export function valueLengthOf(page: Buffer, entry: number, end: number): number {
+  return flagsOf(page, entry) & APART ? uint32(page, end - 4) : end - valueStartOf(page, entry)
+}
+
+export function valueRefOf(page: Buffer, entry: number): ValueRef {
+  const at = valueStartOf(page, entry)
+  const id = uint32(page, at) + uint32(page, at + 4) * 2 ** 32
+  return { id, checksum: uint32(page, at + 8), length: uint32(page, at + 12) }
+}
+
+export function valueRefsIn(page: Buffer): ValueRef[] {
+  const refs: ValueRef[] = []
+  for (let slot = 0; slot < entryCount(page); slot++) {
+    if (flagsOf(page, entryAt(page, slot)) & APART) refs.push(valueRefOf(page, entryAt(page, slot)))
+  }
+  return refs
+}
+
+/** Whether the entry lies inside the page, and its flags agree with its length. */
+export function fits(page: Buffer, entry: number, end: number): boolean {
+  const valueBytes = end - valueStartOf(page, entry)
+  if (end > page.length || !(entry + ENTRY_HEADER_BYTES <= end) || valueBytes < 0) return false
+  const kind = flagsOf(page, entry) & ~CONTINUES
+  return kind === 0 || (kind === APART ? valueBytes === VALUE_REF_BYTES : kind === TOMBSTONE)
 }
 
 /** Negative if the entry's key sorts before `key`. The first `skip` bytes are known to be equal. */
@@ -82,14 +114,12 @@ export function floorSlot(page: Buffer, firstKey: Bytes, key: Bytes, ts: number)
   return searchPastPrefix(page, key, ts)
 }
 
-/** The page's newest version of `key` at or before `ts`. */
-export function findInPage(page: Buffer, key: Bytes, ts: number): Version | undefined {
+/** The slot of the page's newest version of `key` at or before `ts`, or -1. */
+export function findSlot(page: Buffer, key: Bytes, ts: number): number {
   touch(page)
   // A key without the page's prefix lands anywhere, and then fails the comparison.
   const slot = searchPastPrefix(page, key, ts)
-  return slot >= 0 && compareKey(page, entryAt(page, slot), key, 0) === 0
-    ? versionAt(page, slot, key)
-    : undefined
+  return slot >= 0 && compareKey(page, entryAt(page, slot), key, 0) === 0 ? slot : -1
 }
 
 const touched = new Uint8Array(1)

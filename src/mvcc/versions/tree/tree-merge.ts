@@ -1,15 +1,21 @@
 import { isBelow } from '../../key-range.js'
+import type { Steps } from '../../steps.js'
 import { type Cursor, type Horizons, isCollected, type Version } from '../../version.js'
-import { compareKey, continues, entryAt, entryCount, flagsOf, floorSlot, TOMBSTONE, tsOf } from './page.js'
 import {
-  type DataRef,
-  holdsGarbage,
-  type IndexRef,
-  type PageSink,
-  type PageSummary,
-  type Steps,
-  type TreeShape,
-} from './page-ref.js'
+  APART,
+  compareKey,
+  continues,
+  entryAt,
+  entryCount,
+  flagsOf,
+  floorSlot,
+  TOMBSTONE,
+  tsOf,
+  valueRefOf,
+} from './page.js'
+import type { DataRef, IndexRef, PageSink, TreeShape } from './page-ref.js'
+import { hasCensus, holdsGarbage, type PageSummary } from './page-summary.js'
+import { versionAt } from './page-version.js'
 import { Tree } from './tree.js'
 import { TreeWriter } from './tree-writer.js'
 
@@ -40,6 +46,7 @@ class TreeMerge {
   readonly #sink: PageSink
   readonly #writer: TreeWriter
   #addition: Version | undefined
+  #scratch: Buffer
 
   constructor(tree: Tree, additions: Cursor, horizons: Horizons, sink: PageSink, shape: TreeShape) {
     this.#tree = tree
@@ -48,6 +55,7 @@ class TreeMerge {
     this.#sink = sink
     this.#writer = new TreeWriter(sink, shape)
     this.#addition = additions.next()
+    this.#scratch = Buffer.allocUnsafeSlow(2 * shape.pageBytes)
   }
 
   *run(): Steps<Tree> {
@@ -72,7 +80,7 @@ class TreeMerge {
   }
 
   *#rewriteIndex(index: IndexRef, followingIndex: PageSummary | undefined): Steps {
-    const children = this.#tree.children(index)
+    const children = this.#tree.children(index).refs
     this.#sink.discard(index)
     for (const [at, child] of children.entries()) {
       const following = children.at(at + 1) ?? followingIndex
@@ -84,16 +92,15 @@ class TreeMerge {
   }
 
   *#rewritePage(ref: DataRef, following: PageSummary | undefined): Steps {
-    const page = this.#tree.page(ref)
+    const page = this.#ownCopyOf(ref)
     const count = entryCount(page)
-    const hasGarbage = holdsGarbage(ref, this.#horizons)
     this.#sink.discard(ref)
     let from = 0
     for (let addition = this.#additionBelow(following); addition; addition = this.#additionBelow(following)) {
       const to = floorSlot(page, ref.key, addition.key, Infinity) + 1
       if (to > from) {
         const sameKey = compareKey(page, entryAt(page, to - 1), addition.key, 0) === 0
-        this.#copy(page, from, to, sameKey ? addition.ts : Infinity, hasGarbage)
+        this.#copy(ref, page, from, to, sameKey ? addition.ts : Infinity)
         from = to
       }
       // What comes before this page's next version may be most of the additions, so it goes in steps.
@@ -101,9 +108,17 @@ class TreeMerge {
     }
     if (from < count) {
       const successorTs = following !== undefined && continues(page, count - 1) ? following.ts : Infinity
-      this.#copy(page, from, count, successorTs, hasGarbage)
+      this.#copy(ref, page, from, count, successorTs)
     }
     yield
+  }
+
+  /** The merge pauses in the middle of a page, and the cache may give that page's memory to another meanwhile. */
+  #ownCopyOf(ref: DataRef): Buffer {
+    const page = this.#tree.peekPage(ref)
+    if (page.length > this.#scratch.length) this.#scratch = Buffer.allocUnsafeSlow(page.length)
+    this.#scratch.set(page)
+    return this.#scratch
   }
 
   /** Adds what sorts before `slot` of `page`, or else before `following`. True if it paused with more to add. */
@@ -124,19 +139,30 @@ class TreeMerge {
   }
 
   /** Copies the slots that survive, in runs. `lastSuccessorTs` belongs to the slot before `to`. */
-  #copy(page: Buffer, from: number, to: number, lastSuccessorTs: number, hasGarbage: boolean): void {
+  #copy(ref: DataRef, page: Buffer, from: number, to: number, lastSuccessorTs: number): void {
+    const { pages } = this.#writer
     const successorOf = (slot: number): number => {
       if (slot === to - 1) return lastSuccessorTs
       return continues(page, slot) ? tsOf(page, entryAt(page, slot + 1)) : Infinity
     }
+    const keep = (first: number, end: number): void => {
+      if (first === end) return
+      if (hasCensus(ref)) pages.addRun(page, first, end, successorOf(end - 1))
+      // A page of format 1 goes version by version, so that its large values are set apart.
+      else
+        for (let at = first; at < end; at++)
+          pages.add(versionAt(page, at, this.#tree.source), successorOf(at))
+    }
     let runStart = from
-    for (let slot = hasGarbage ? from : to - 1; slot < to; slot++) {
+    for (let slot = holdsGarbage(ref, this.#horizons) ? from : to - 1; slot < to; slot++) {
       const entry = entryAt(page, slot)
-      const isTombstone = (flagsOf(page, entry) & TOMBSTONE) !== 0
-      if (!isCollected(this.#horizons, tsOf(page, entry), isTombstone, successorOf(slot))) continue
-      if (slot > runStart) this.#writer.pages.addRun(page, runStart, slot, successorOf(slot - 1))
+      const flags = flagsOf(page, entry)
+      if (!isCollected(this.#horizons, tsOf(page, entry), (flags & TOMBSTONE) !== 0, successorOf(slot)))
+        continue
+      if (flags & APART) this.#sink.discard(valueRefOf(page, entry))
+      keep(runStart, slot)
       runStart = slot + 1
     }
-    if (to > runStart) this.#writer.pages.addRun(page, runStart, to, lastSuccessorTs)
+    keep(runStart, to)
   }
 }

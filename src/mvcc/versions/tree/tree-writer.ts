@@ -1,5 +1,7 @@
 import { PageBuilder } from './page-builder.js'
-import { type DataRef, type IndexRef, type PageSink, summarize, type TreeShape } from './page-ref.js'
+import type { DataRef, IndexRef, PageSink, TreeShape } from './page-ref.js'
+import { summarize } from './page-summary.js'
+import { RefList } from './ref-list.js'
 
 /** Assembles a tree, in order, from new versions and from pages that an older tree already has. */
 export class TreeWriter {
@@ -46,6 +48,6 @@ export class TreeWriter {
 
   #cutIndex(count: number): void {
     const children = this.#children.splice(0, count)
-    this.#indexes.push(this.#sink.writeIndex(children, summarize(children)))
+    this.#indexes.push(this.#sink.writeIndex(new RefList(children), summarize(children)))
   }
 }

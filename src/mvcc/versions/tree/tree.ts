@@ -1,58 +1,80 @@
+/**
+ * Checkpointed versions, by key and timestamp. A tree never changes: a checkpoint makes a new one that shares
+ * every untouched page.
+ *
+ *   root -> index pages -> data pages -> a page for each large value
+ */
 import type { Bytes } from '../../../bytes.js'
-import { firstIndex } from '../../search.js'
+import type { Steps } from '../../steps.js'
 import type { Version } from '../../version.js'
-import { KeyList } from './key-list.js'
-import { findInPage } from './page.js'
-import type { AnyRef, DataRef, IndexRef, PageSource } from './page-ref.js'
+import { entryAt, entryCount, findSlot, fits, valueRefsIn } from './page.js'
+import type { DataRef, IndexRef, PageSource } from './page-ref.js'
+import { versionAt } from './page-version.js'
+import { RefList } from './ref-list.js'
 
-/** Made at a list's first search, and gone when the list is evicted. */
-const searchable = new WeakMap<readonly AnyRef[], KeyList<AnyRef>>()
-
-/** The last page that starts at or before (`key`, `ts`), or -1. */
-export function floorRef(refs: readonly AnyRef[], key: Bytes, ts: number): number {
-  let list = searchable.get(refs)
-  if (list === undefined) {
-    list = new KeyList(refs)
-    searchable.set(refs, list)
-  }
-  const last = list.countThrough(key) - 1
-  if (last < 0 || refs[last].ts <= ts || refs[last].key !== key) return last
-  // The key's chain starts this page with a later version, and may span many pages before it.
-  return firstIndex(last, (index) => refs[index].ts > ts && refs[index].key === key) - 1
-}
-
-/** Checkpointed versions: an immutable list of index pages, each naming data pages. */
 export class Tree {
-  readonly indexes: readonly IndexRef[]
+  readonly root: RefList<IndexRef>
   readonly source: PageSource
 
   constructor(indexes: readonly IndexRef[], source: PageSource) {
-    this.indexes = indexes
+    this.root = new RefList(indexes)
     this.source = source
   }
 
-  get isEmpty(): boolean {
-    return this.indexes.length === 0
+  get indexes(): readonly IndexRef[] {
+    return this.root.refs
   }
 
-  children(ref: IndexRef): readonly DataRef[] {
+  children(ref: IndexRef): RefList<DataRef> {
     ref.used = true
     return ref.content ?? this.source.loadIndex(ref)
   }
 
-  page(ref: DataRef): Buffer {
-    ref.used = true
-    return ref.content ?? this.source.loadData(ref)
+  /** The page, checked throughout. It is good until the next page is read. */
+  peekPage(ref: DataRef): Buffer {
+    const page = this.#uncheckedPage(ref)
+    if (!ref.isChecked) this.source.checkData(ref, page)
+    return page
   }
 
-  /** The newest version of `key` at or before `snapshotTs`. */
-  find(key: Bytes, snapshotTs: number): Version | undefined {
-    const indexAt = floorRef(this.indexes, key, snapshotTs)
+  /** `peekPage`, for a caller that keeps the page or a version in it. */
+  page(ref: DataRef): Buffer {
+    const page = this.peekPage(ref)
+    ref.memory = undefined
+    return page
+  }
+
+  /** The newest version of `key` at or before `snapshotTs`. Its value is good until the next page is read. */
+  peek(key: Bytes, snapshotTs: number): Version | undefined {
+    const indexAt = this.root.floor(key, snapshotTs)
     if (indexAt < 0) return undefined
-    const children = this.children(this.indexes[indexAt])
-    const ref = children[floorRef(children, key, snapshotTs)]
-    // A page of one version may be huge, and its reference already says whose it is.
+    const children = this.children(this.root.refs[indexAt])
+    const ref = children.refs[children.floor(key, snapshotTs)]
+    // In format 1 a page of one version may be huge, and its reference already says whose it is.
     if (ref.versions === 1 && ref.key !== key) return undefined
-    return findInPage(this.page(ref), key, snapshotTs)
+    // Checking every entry would take a third of the time of a miss, so only the one that is found is checked.
+    const page = this.#uncheckedPage(ref)
+    if (!ref.isChecked && entryCount(page) > page.length) this.source.checkData(ref, page)
+    const slot = findSlot(page, key, snapshotTs)
+    if (slot < 0) return undefined
+    if (!ref.isChecked && !fits(page, entryAt(page, slot), entryAt(page, slot + 1)))
+      this.source.checkData(ref, page)
+    return versionAt(page, slot, this.source, key)
+  }
+
+  /** Reads and checks every page. */
+  *preload(): Steps {
+    for (const index of this.indexes) {
+      for (const ref of this.children(index).refs) {
+        const page = this.peekPage(ref)
+        for (const value of valueRefsIn(page)) this.source.loadValue(value)
+        yield
+      }
+    }
+  }
+
+  #uncheckedPage(ref: DataRef): Buffer {
+    ref.used = true
+    return ref.content ?? this.source.loadData(ref)
   }
 }

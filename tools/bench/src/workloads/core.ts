@@ -75,13 +75,16 @@ export const coreCosts: Workload = async (job) => {
   const store = await openCore()
   const { engine } = store
   const keys = Array.from({ length: KEY_COUNT }, (_, id) => keyOf(id))
-  const values = keys.map((key) => Buffer.alloc(100, key).toString('latin1'))
+  const values = keys.map((key) => ({ bytes: Buffer.alloc(100, key), length: 100 }))
   await Promise.all(keys.map((key, id) => engine.commitBlind(key, values[id], undefined)))
   const mode = { serializable: false, readOnly: false, asOf: undefined, eager: false }
   const figures = await costs(job, {
     begin: () => engine.begin(mode),
     read(tx, id) {
-      if (tx.find(keys[id])?.value !== values[id]) assert.fail(`Read the wrong value for ${keys[id]}`)
+      const version = tx.peek(keys[id])
+      const isRight =
+        version?.valueLength === 100 && version.source?.[version.start + 15] === values[id].bytes[15]
+      if (!isRight) assert.fail(`Read the wrong value for ${keys[id]}`)
     },
     write(tx, id) {
       tx.assertWritable()

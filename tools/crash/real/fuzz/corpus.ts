@@ -2,7 +2,7 @@
 import { openIn } from '../../../../src/api/open.js'
 import type { Database } from '../../../../src/api/types.js'
 import { defaultEnvironment, type Environment } from '../../../../src/storage/environment.js'
-import { readLog, type Segment } from '../../../../src/storage/log/log-reader.js'
+import { readSegment, type Segment } from '../../../../src/storage/log/segment.js'
 import { type Manifest, readManifest } from '../../../../src/storage/manifest.js'
 import { nodeDisk } from '../../../../src/storage/node-disk.js'
 import type { Random } from '../../random.js'
@@ -39,24 +39,27 @@ function recordingEnvironment(pages: Map<number, Buffer>): Environment {
 
 export async function makeCorpus(path: string, random: Random): Promise<Corpus> {
   const pages = new Map<number, Buffer>()
-  const db = await openIn<string, number>(recordingEnvironment(pages), path, { retain: 'all' })
+  const db = await openIn<string, number | string>(recordingEnvironment(pages), path, { retain: 'all' })
   const keys = ['', 'a', 'ab', 'item-1', 'item-10', 'item-2', 'item-200001', 'item-200002', 'z']
   const write = async (table: string, commits: number): Promise<void> => {
     await db.table(table, { keyEncoding: 'tuple' }).put([1, 'a'], null)
     for (let left = commits; left > 0; left--) {
       await db.transaction((transaction) => {
-        transaction.put(random.pick(keys), random.below(1000))
+        transaction.put(random.pick(keys), random.chance(0.2) ? 'large'.repeat(20) : random.below(1000))
         if (random.chance(0.5)) transaction.delete(random.pick(keys))
       })
     }
   }
   try {
     await write('first', 25)
+    await db.put('large', 'large'.repeat(20))
     await db.checkpoint()
     await write('second', 12)
     const manifest = await readManifest(nodeDisk, path)
     const segments: Segment[] = []
-    for await (const segment of readLog(nodeDisk, path, manifest)) segments.push(segment)
+    for (let number = manifest.firstSegment; number <= manifest.lastSegment; number++) {
+      segments.push(await readSegment(nodeDisk, path, manifest.storeId, number))
+    }
     return { manifest, segments, pages: new Map(pages), dump: await dumpOf(db), keys }
   } finally {
     await db.close()

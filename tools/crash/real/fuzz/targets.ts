@@ -5,14 +5,15 @@ import { crc32 } from 'node:zlib'
 import type { ErrorCode } from '../../../../src/errors.js'
 import { load } from '../../../../src/index.js'
 import { ALL_KEYS } from '../../../../src/mvcc/key-range.js'
-import type { Cursor } from '../../../../src/mvcc/version.js'
-import type { PageSource } from '../../../../src/mvcc/versions/tree/page-ref.js'
+import type { Cursor, Version } from '../../../../src/mvcc/version.js'
+import type { PageName, PageSource } from '../../../../src/mvcc/versions/tree/page-ref.js'
+import { RefList } from '../../../../src/mvcc/versions/tree/ref-list.js'
 import { Tree } from '../../../../src/mvcc/versions/tree/tree.js'
-import { treeVersions, VisibleTreeCursor } from '../../../../src/mvcc/versions/tree/tree-cursor.js'
+import { TreeState, treeVersions } from '../../../../src/mvcc/versions/tree/tree-reads.js'
 import { Replay } from '../../../../src/recovery/replay.js'
 import type { Disk } from '../../../../src/storage/disk.js'
 import { FRAME_HEADER_BYTES, sealFrame } from '../../../../src/storage/log/frame.js'
-import type { Segment } from '../../../../src/storage/log/log-reader.js'
+import type { Segment } from '../../../../src/storage/log/segment.js'
 import { decodeManifest, encodeManifest } from '../../../../src/storage/manifest.js'
 import { nodeDisk } from '../../../../src/storage/node-disk.js'
 import {
@@ -48,8 +49,15 @@ async function replayWith({ manifest, segments }: Corpus, changed: Segment, byte
   return Replay.read(disk, join(changed.file, '..', '..'), manifest)
 }
 
+function demandWhole({ source, start, end }: Version): void {
+  demand(source === undefined || (start <= end && end <= source.length), 'a value lies outside its page')
+}
+
 function drain(cursor: Cursor): void {
-  for (let steps = 0; cursor.next() !== undefined; steps++) demand(steps < MAX_STEPS, 'a scan does not end')
+  for (let steps = 0, version = cursor.next(); version !== undefined; version = cursor.next()) {
+    demand(steps++ < MAX_STEPS, 'a scan does not end')
+    demandWhole(version)
+  }
 }
 
 /** Reads the whole checkpoint, in every direction, with one page replaced. */
@@ -57,19 +65,24 @@ function readTreesWith({ manifest, pages, keys }: Corpus, id: number, page: Buff
   const store = { get: (each: number) => (each === id ? page : pages.get(each)), locate: () => 'pages' }
   const reader = new PageReader(store, manifest.storeId)
   // A repaired page gets a parent that agrees with it.
-  const vouchFor = <Ref extends { id: number }>(ref: Ref): Ref =>
+  const vouchFor = <Ref extends PageName>(ref: Ref): Ref =>
     isSealed && ref.id === id ? Object.assign(ref, { checksum: page.readUInt32LE(0) }) : ref
   const source: PageSource = {
-    loadData: (ref) => Object.assign(ref, { content: reader.loadData(vouchFor(ref)) }).content,
-    loadIndex: (ref) => Object.assign(ref, { content: reader.loadIndex(vouchFor(ref)) }).content,
+    loadData: (ref) => Object.assign(ref, { content: reader.fetchData(vouchFor(ref)) }).content,
+    checkData: (ref, page) => reader.checkData(ref, page),
+    loadIndex: (ref) => Object.assign(ref, { content: new RefList(reader.loadIndex(vouchFor(ref))) }).content,
+    loadValue: (ref) => reader.loadValue(vouchFor(ref)),
   }
   const { checksum } = vouchFor({ id: manifest.rootId, checksum: manifest.rootChecksum })
   const root = reader.loadRoot({ ...manifest, rootChecksum: checksum })
   reader.loadGarbage(manifest)
   for (const tree of [new Tree(root.versions, source), new Tree(root.commits, source)]) {
+    // First, because a get does not check the whole page as a scan does.
+    for (const version of keys.flatMap((key) => tree.peek(key, root.lastTs) ?? [])) demandWhole(version)
     drain(treeVersions(tree, ALL_KEYS))
-    for (const reverse of [false, true]) drain(new VisibleTreeCursor(tree, ALL_KEYS, reverse, root.lastTs))
-    for (const key of keys) tree.find(key, root.lastTs)
+    const state = new TreeState(tree, root.lastTs)
+    for (const reverse of [false, true]) drain(state.scan(ALL_KEYS, reverse))
+    state.tally({ low: 'ab', high: 'z' })
   }
 }
 
@@ -116,7 +129,7 @@ export const TARGETS: Readonly<Record<string, Target>> = {
       const chosen = random.pick(segment.frames)
       let offset = 0
       const frames = segment.frames.map((frame) => {
-        const payload = frame.payload as Buffer
+        const payload = segment.bytes.subarray(frame.offset + FRAME_HEADER_BYTES, frame.end)
         // Mostly the records: the keys and values before them are any bytes at all.
         const from = random.chance(0.8) ? 5 + payload.readUInt32BE(1) : 0
         const parts =
@@ -132,6 +145,7 @@ export const TARGETS: Readonly<Record<string, Target>> = {
   'data page': pageTarget(PAGE_KIND.data),
   'index page': pageTarget(PAGE_KIND.index),
   'garbage list': pageTarget(PAGE_KIND.garbage),
+  'value page': pageTarget(PAGE_KIND.value),
   root: pageTarget(PAGE_KIND.root),
   manifest: {
     codes: STORE_CODES,

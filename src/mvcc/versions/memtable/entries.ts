@@ -1,0 +1,277 @@
+import { type Bytes, copyBytes, readBytes, type Span, writeBytes } from '../../../bytes.js'
+import { MiB } from '../../../limits.js'
+import { firstIndex } from '../../search.js'
+import { type CommitStamp, Version } from '../../version.js'
+
+/** An entry is named by its number. They start at 1, so that zeroed memory links to none. */
+export const NONE = 0
+export const FIRST = 1
+
+/** In place of a value's length: a tombstone, and a transaction's note that a rollback took its write back. */
+export const DELETED = -1
+export const UNWRITTEN = -2
+
+/** One commit, which is entries `from` up to `to`. */
+export interface Commit extends CommitStamp {
+  readonly entries: Entries
+  readonly from: number
+  readonly to: number
+}
+
+/** A row is 32 bytes, so that one fetch from memory has it all: four integers, then two doubles. */
+const ROW_WORDS = 8
+const CHUNK = 0
+const START = 1
+const KEY_LENGTH = 2
+const VALUE_LENGTH = 3
+const ROW_DOUBLES = 4
+const TS = 2
+const TIME = 3
+
+const FIRST_CHUNK_BYTES = 4096
+const MAX_CHUNK_BYTES = MiB
+const MAX_COPY_BYTES = 64 * 1024
+/** A tiny version still takes a row and a place in each index, so it counts this much towards a checkpoint. */
+const MIN_WEIGHT = 128
+
+export function weightOf(dataBytes: number): number {
+  return Math.max(MIN_WEIGHT, dataBytes)
+}
+
+/**
+ * Versions in the order of their timestamps, with no object for any of them. Keys and values lie end to end in
+ * chunks, exactly as a frame of the log has them, and a row of numbers says where each is.
+ */
+export class Entries {
+  /** The number that the next entry gets. */
+  end = FIRST
+  /** The weight of all entries. */
+  writtenBytes = 0
+  #words: Int32Array
+  #doubles: Float64Array
+  readonly #chunks: Buffer[] = []
+  /** The chunk that is being filled, and how far. */
+  #tail = -1
+  #tailBytes = 0
+  #usedBytes = 0
+
+  constructor(expectedCount = 32) {
+    this.#words = new Int32Array((FIRST + expectedCount) * ROW_WORDS)
+    this.#doubles = new Float64Array(this.#words.buffer)
+  }
+
+  get count(): number {
+    return this.end - FIRST
+  }
+
+  /** Copies the key and the value. Without a value it is a tombstone. */
+  add(key: Bytes, value: Span | undefined, ts: number, time: number): void {
+    const start = this.#claim(key.length + (value === undefined ? 0 : value.length))
+    const chunk = this.#chunks[this.#tail]
+    const valueAt = writeBytes(chunk, start, key)
+    if (value !== undefined) copyBytes(value.bytes, 0, value.length, chunk, valueAt)
+    this.#addRow(this.#tail, start, key.length, value === undefined ? DELETED : value.length, ts, time)
+  }
+
+  /** Takes a key and its value where they lie. `source` must never change. */
+  adopt(source: Buffer, start: number, keyLength: number, valueLength: number, stamp: CommitStamp): void {
+    if (this.#chunks.at(-1) !== source) this.#chunks.push(source)
+    this.#addRow(this.#chunks.length - 1, start, keyLength, valueLength, stamp.ts, stamp.time)
+  }
+
+  /** Adds an entry that shares the bytes of an earlier one. */
+  repeat(entry: number, valueLength: number, ts: number): void {
+    this.#addRow(
+      this.#words[entry * ROW_WORDS + CHUNK],
+      this.start(entry),
+      this.keyLength(entry),
+      valueLength,
+      ts,
+      0,
+    )
+  }
+
+  /** Copies entries `from` up to `to` of `source` under a new timestamp. */
+  copyFrom(source: Entries, from: number, to: number, ts: number, time: number): void {
+    for (let entry = from; entry < to; ) {
+      const runEnd = source.#endOfRun(entry, to, MAX_COPY_BYTES)
+      const start = source.start(entry)
+      const end = source.#endOfBytes(runEnd - 1)
+      const shift = this.#claim(end - start) - start
+      copyBytes(source.chunk(entry), start, end, this.#chunks[this.#tail], start + shift)
+      for (; entry < runEnd; entry++) {
+        const at = source.start(entry) + shift
+        this.#addRow(this.#tail, at, source.keyLength(entry), source.valueLength(entry), ts, time)
+      }
+    }
+  }
+
+  /** Their bytes stay as they are, because the log may be writing them. */
+  dropFrom(entry: number): void {
+    while (this.end > entry) this.writtenBytes -= weightOf(this.dataBytes(--this.end))
+  }
+
+  /** Drops every entry, and uses the memory again. Nobody may still be reading it. */
+  clear(): void {
+    this.end = FIRST
+    this.writtenBytes = 0
+    this.#usedBytes = 0
+  }
+
+  chunk(entry: number): Buffer {
+    return this.#chunks[this.#words[entry * ROW_WORDS + CHUNK]]
+  }
+
+  start(entry: number): number {
+    return this.#words[entry * ROW_WORDS + START]
+  }
+
+  keyLength(entry: number): number {
+    return this.#words[entry * ROW_WORDS + KEY_LENGTH]
+  }
+
+  /** Negative for `DELETED` and `UNWRITTEN`. */
+  valueLength(entry: number): number {
+    return this.#words[entry * ROW_WORDS + VALUE_LENGTH]
+  }
+
+  dataBytes(entry: number): number {
+    return this.keyLength(entry) + Math.max(0, this.valueLength(entry))
+  }
+
+  ts(entry: number): number {
+    return this.#doubles[entry * ROW_DOUBLES + TS]
+  }
+
+  time(entry: number): number {
+    return this.#doubles[entry * ROW_DOUBLES + TIME]
+  }
+
+  key(entry: number): Bytes {
+    const start = this.start(entry)
+    return readBytes(this.chunk(entry), start, start + this.keyLength(entry))
+  }
+
+  version(entry: number, key = this.key(entry)): Version {
+    const start = this.start(entry) + key.length
+    const length = this.valueLength(entry)
+    if (length < 0) return new Version(key, this.ts(entry), undefined, 0, 0)
+    return new Version(key, this.ts(entry), this.chunk(entry), start, start + length)
+  }
+
+  /** Negative if the entry's key sorts before `key`. */
+  compareKey(entry: number, key: Bytes): number {
+    const chunk = this.chunk(entry)
+    const start = this.start(entry)
+    const length = this.keyLength(entry)
+    for (let i = 0, shared = Math.min(length, key.length); i < shared; i++) {
+      const difference = chunk[start + i] - key.charCodeAt(i)
+      if (difference !== 0) return difference
+    }
+    return length - key.length
+  }
+
+  /** Negative if the key of `a` sorts before that of `b`. The first `skip` bytes are known to be equal. */
+  compare(a: number, b: number, skip: number): number {
+    const at = this.sharedLength(a, b, skip, Infinity)
+    return this.keyByte(a, at) - this.keyByte(b, at)
+  }
+
+  /** How many bytes two keys share at their start: at least `skip`, and at most `limit`. */
+  sharedLength(a: number, b: number, skip: number, limit: number): number {
+    const chunkA = this.chunk(a)
+    const chunkB = this.chunk(b)
+    const startA = this.start(a)
+    const startB = this.start(b)
+    const end = Math.min(limit, this.keyLength(a), this.keyLength(b))
+    let at = skip
+    while (at < end && chunkA[startA + at] === chunkB[startB + at]) at++
+    return at
+  }
+
+  /** -1 past the end of the key. */
+  keyByte(entry: number, at: number): number {
+    return at < this.keyLength(entry) ? this.chunk(entry)[this.start(entry) + at] : -1
+  }
+
+  /** The first entry with a timestamp above `ts`, or `end`. */
+  firstAfter(ts: number): number {
+    if (this.end === FIRST || this.ts(this.end - 1) <= ts) return this.end
+    return FIRST + firstIndex(this.count, (index) => this.ts(FIRST + index) > ts)
+  }
+
+  commitAfter(afterTs: number): Commit | undefined {
+    const from = this.firstAfter(afterTs)
+    if (from === this.end) return undefined
+    const ts = this.ts(from)
+    const isAlone = from + 1 === this.end || this.ts(from + 1) !== ts
+    return { ts, time: this.time(from), entries: this, from, to: isAlone ? from + 1 : this.firstAfter(ts) }
+  }
+
+  /** The keys and values of entries `from` up to `to`, end to end, as views of the chunks. */
+  bytesOf(from: number, to: number): Buffer[] {
+    const views: Buffer[] = []
+    for (let entry = from; entry < to; ) {
+      const runEnd = this.#endOfRun(entry, to, MAX_CHUNK_BYTES)
+      views.push(this.chunk(entry).subarray(this.start(entry), this.#endOfBytes(runEnd - 1)))
+      entry = runEnd
+    }
+    return views
+  }
+
+  /** The entry after those from `from` on that lie side by side, and take about `maxBytes` at most. */
+  #endOfRun(from: number, to: number, maxBytes: number): number {
+    const words = this.#words
+    const chunk = words[from * ROW_WORDS + CHUNK]
+    const limit = this.start(from) + maxBytes
+    let entry = from + 1
+    for (; entry < to && words[entry * ROW_WORDS + CHUNK] === chunk; entry++) {
+      const start = this.start(entry)
+      if (start >= limit || start !== this.#endOfBytes(entry - 1)) break
+    }
+    return entry
+  }
+
+  #endOfBytes(entry: number): number {
+    return this.start(entry) + this.dataBytes(entry)
+  }
+
+  /** Gives the offset of that many bytes in the tail, which may be a new chunk. */
+  #claim(bytes: number): number {
+    if (this.#usedBytes + bytes >= this.#tailBytes) {
+      const usualBytes = Math.min(Math.max(FIRST_CHUNK_BYTES, this.writtenBytes), MAX_CHUNK_BYTES)
+      this.#tailBytes = Math.max(usualBytes, bytes)
+      this.#tail = this.#chunks.push(Buffer.allocUnsafeSlow(this.#tailBytes)) - 1
+      this.#usedBytes = 0
+    }
+    this.#usedBytes += bytes
+    return this.#usedBytes - bytes
+  }
+
+  #addRow(
+    chunk: number,
+    start: number,
+    keyLength: number,
+    valueLength: number,
+    ts: number,
+    time: number,
+  ): void {
+    if (this.end * ROW_WORDS === this.#words.length) this.#growRows()
+    const entry = this.end++
+    const words = this.#words
+    words[entry * ROW_WORDS + CHUNK] = chunk
+    words[entry * ROW_WORDS + START] = start
+    words[entry * ROW_WORDS + KEY_LENGTH] = keyLength
+    words[entry * ROW_WORDS + VALUE_LENGTH] = valueLength
+    this.#doubles[entry * ROW_DOUBLES + TS] = ts
+    this.#doubles[entry * ROW_DOUBLES + TIME] = time
+    this.writtenBytes += weightOf(keyLength + Math.max(0, valueLength))
+  }
+
+  #growRows(): void {
+    const words = new Int32Array(2 * this.#words.length)
+    words.set(this.#words)
+    this.#words = words
+    this.#doubles = new Float64Array(words.buffer)
+  }
+}

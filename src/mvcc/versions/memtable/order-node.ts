@@ -1,0 +1,80 @@
+import type { Bytes } from '../../../bytes.js'
+import { covers, type KeyRange, overlaps } from '../../key-range.js'
+import type { Tally } from '../state.js'
+
+/** A node of a memtable's key order. It stands for a range of keys, and siblings leave no gap between them. */
+export class OrderNode implements KeyRange {
+  readonly low: Bytes
+  high: Bytes | undefined = undefined
+  /** A leaf has the first entry of each of its chains, in key order. Any other node has children. */
+  readonly firsts: number[]
+  readonly children: OrderNode[] | undefined
+  /** Bounds on the timestamps of the versions under it. */
+  minTs = Infinity
+  maxTs = 0
+  #tally: Tally | undefined = undefined
+  #talliedAt = 0
+
+  constructor(low: Bytes, firsts: number[], children?: OrderNode[]) {
+    this.low = low
+    this.firsts = firsts
+    this.children = children
+  }
+
+  /**
+   * What a reader found in this range, the layers below included, if that holds at `ts` too. Those layers never
+   * change, so it holds at every snapshot that has the same versions of this node.
+   */
+  tallyAt(ts: number): Tally | undefined {
+    return ts === this.#talliedAt || this.maxTs <= Math.min(ts, this.#talliedAt) ? this.#tally : undefined
+  }
+
+  remember(tally: Tally | undefined, ts: number): void {
+    this.#tally = tally
+    this.#talliedAt = ts
+  }
+
+  /** Notes in every node inside `range` that no key there has a value at `ts`. */
+  noteEmpty(range: KeyRange, ts: number): void {
+    if (this.tallyAt(ts)?.keys === 0) return
+    if (covers(range, this)) this.remember(NOTHING, ts)
+    const { children = [] } = this
+    for (let at = this.childAt(range.low); at < children.length && overlaps(children[at], range); at++) {
+      children[at].noteEmpty(range, ts)
+    }
+  }
+
+  /** The place of the child whose range has `key`, or of the first child if the key lies before them all. */
+  childAt(key: Bytes | undefined): number {
+    const { children = [] } = this
+    if (key === undefined) return children.length - 1
+    let low = 1
+    let high = children.length
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      if (children[middle].low > key) high = middle
+      else low = middle + 1
+    }
+    return low - 1
+  }
+
+  /** The first leaf that a scan of `range` would meet if it passed over every node that `isWanted` refuses. */
+  firstLeaf(
+    range: KeyRange,
+    reverse: boolean,
+    isWanted: (node: OrderNode) => boolean,
+  ): OrderNode | undefined {
+    const { children } = this
+    if (!isWanted(this)) return undefined
+    if (children === undefined) return this
+    let at = this.childAt(reverse ? range.high : range.low)
+    if (reverse && children[at].low === range.high) at--
+    for (; at >= 0 && at < children.length && overlaps(children[at], range); at += reverse ? -1 : 1) {
+      const leaf = children[at].firstLeaf(range, reverse, isWanted)
+      if (leaf !== undefined) return leaf
+    }
+    return undefined
+  }
+}
+
+const NOTHING: Tally = Object.freeze({ keys: 0, bytes: 0 })

@@ -1,0 +1,130 @@
+import type { Entries } from '../../mvcc/versions/memtable/entries.js'
+import { TAG } from '../fields.js'
+import type { Pack } from '../packer.js'
+import { packEncodings, packRetain } from '../settings-format.js'
+import { HEADER32_BYTES, isCommit, KIND, type LogRecord, type Note } from './record.js'
+
+/** Commits that follow one another in a memtable. */
+interface Run {
+  readonly entries: Entries
+  readonly from: number
+  to: number
+}
+
+/** The most that a commit's record takes for itself, and for each write. */
+const MAX_COMMIT_BYTES = HEADER32_BYTES + 1 + 9 + 9
+const MAX_WRITE_BYTES = 3 + 5
+
+/** The records that will share a frame. It keeps no object for a commit, and no copy of its bytes. */
+export class Payload {
+  /** The newest commit. */
+  lastTs: number | undefined
+  readonly #parts: (Run | Note)[] = []
+  #run: Run | undefined
+  #dataBytes = 0
+  #maxRecordBytes = 0
+  #recordCount = 0
+
+  constructor(...records: LogRecord[]) {
+    for (const record of records) this.add(record)
+  }
+
+  /** About how many it has. */
+  get bytes(): number {
+    return this.#dataBytes + this.#maxRecordBytes
+  }
+
+  add(record: LogRecord): void {
+    this.#recordCount++
+    if (!isCommit(record)) {
+      this.#parts.push(record)
+      this.#run = undefined
+      return
+    }
+    const { entries, from, to } = record
+    for (let entry = from; entry < to; entry++) this.#dataBytes += entries.dataBytes(entry)
+    this.#maxRecordBytes += MAX_COMMIT_BYTES + (to - from) * MAX_WRITE_BYTES
+    this.lastTs = record.ts
+    if (this.#run?.entries === entries && this.#run.to === from) this.#run.to = to
+    else {
+      this.#run = { entries, from, to }
+      this.#parts.push(this.#run)
+    }
+  }
+
+  /** The payload in pieces, of which those with keys and values are views of the memtable. */
+  encode(pack: Pack): Buffer[] {
+    const header = Buffer.allocUnsafe(HEADER32_BYTES)
+    writeHeader32(header, 0, TAG.bin32, this.#dataBytes)
+    const pieces: Buffer[] = [header]
+    const parts = this.#parts.map((part) => ('entries' in part ? part : Buffer.from(pack(fieldsOf(part)))))
+    const noteBytes = parts.reduce((sum, part) => sum + (Buffer.isBuffer(part) ? part.length : 0), 0)
+    const records = Buffer.allocUnsafe(HEADER32_BYTES + this.#maxRecordBytes + noteBytes)
+    let at = writeArrayHeader(records, 0, this.#recordCount)
+    for (const part of parts) {
+      if (Buffer.isBuffer(part)) at += part.copy(records, at)
+      else {
+        for (const view of part.entries.bytesOf(part.from, part.to)) pieces.push(view)
+        at = writeCommits(records, at, part)
+      }
+    }
+    pieces.push(records.subarray(0, at))
+    return pieces
+  }
+}
+
+function fieldsOf(note: Note): unknown[] {
+  if ('retain' in note) return [KIND.retain, packRetain(note.retain)]
+  if ('keyspace' in note) return [KIND.encodings, ...packEncodings(note)]
+  if ('reservedTs' in note) return [KIND.reservation, note.reservedTs]
+  return [KIND.segmentStart, note.previousEnd]
+}
+
+/** Straight from the rows: msgpackr would need an array on the heap, of two numbers for every write. */
+function writeCommits(target: Buffer, start: number, { entries, from, to }: Run): number {
+  let at = start
+  for (let entry = from; entry < to; ) {
+    const ts = entries.ts(entry)
+    let end = entry + 1
+    while (end < to && entries.ts(end) === ts) end++
+    at = writeArrayHeader(target, at, 3 + 2 * (end - entry))
+    target[at++] = KIND.commit
+    at = writeNumber(target, writeNumber(target, at, ts), entries.time(entry))
+    for (; entry < end; entry++) {
+      at = writeNumber(target, writeNumber(target, at, entries.keyLength(entry)), entries.valueLength(entry))
+    }
+  }
+  return at
+}
+
+function writeArrayHeader(target: Buffer, at: number, length: number): number {
+  if (length >= 16) return writeHeader32(target, at, TAG.array32, length)
+  target[at] = TAG.fixArray | length
+  return at + 1
+}
+
+/** A whole number from -1 up. */
+function writeNumber(target: Buffer, at: number, value: number): number {
+  if (value < 0x80) {
+    target[at] = value
+    return at + 1
+  }
+  if (value < 0x1_0000) {
+    target[at] = TAG.uint16
+    target[at + 1] = value >>> 8
+    target[at + 2] = value
+    return at + 3
+  }
+  if (value < 2 ** 32) return writeHeader32(target, at, TAG.uint32, value)
+  target[at] = TAG.float64
+  return target.writeDoubleBE(value, at + 1)
+}
+
+function writeHeader32(target: Buffer, at: number, tag: number, value: number): number {
+  target[at] = tag
+  target[at + 1] = value >>> 24
+  target[at + 2] = value >>> 16
+  target[at + 3] = value >>> 8
+  target[at + 4] = value
+  return at + HEADER32_BYTES
+}
