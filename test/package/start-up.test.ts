@@ -49,7 +49,9 @@ test('an import, an open and a read load two files of ours, and nothing that the
   expect(files).toHaveLength(2)
   expect(sources).toContain('src/recovery/open.js')
   expect(sources.filter((source) => ON_FIRST_USE.test(source) || source.startsWith('src/level/'))).toEqual([])
-  expect(scripts.filter((url) => /^node:crypto$|\/webcrypto$|\/commander\//.test(url))).toEqual([])
+  expect(
+    scripts.filter((url) => /^node:crypto$|\/webcrypto$|\/(commander|abstract-level)\//.test(url)),
+  ).toEqual([])
 })
 
 test('the first use loads the rest', async () => {

@@ -2,12 +2,12 @@
  * The authority on who holds a store: a file lock, which the kernel drops when its process dies. Node has no
  * call for one, so we borrow the lock of an empty LevelDB. Call this only from inside the gate.
  */
-import { chmodSync, existsSync, lstatSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs'
+import { chmodSync, lstatSync, mkdirSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers'
-import { Level } from 'level'
 import { codeOf, messageOf } from '../../errors.js'
 import { discard } from './discard.js'
+import { loadEmptyLevel } from './empty-level.js'
 
 const KERNEL_FOLDER = 'kernel'
 const LOCK_FILE = 'LOCK'
@@ -21,8 +21,9 @@ export interface KernelLock {
 /** Gives `undefined` if someone else has the lock. `meanwhile` runs once LevelDB's thread is at work. */
 export async function takeKernelLock(folder: string, meanwhile: () => void): Promise<KernelLock | undefined> {
   const location = join(folder, KERNEL_FOLDER)
-  // Leave to create would first cost a trip to the thread pool, for a folder that is nearly always there.
-  const level = new Level(location, { createIfMissing: !existsSync(join(location, 'CURRENT')) })
+  const makeLevel = await loadEmptyLevel()
+  mkdirSync(location, { recursive: true })
+  const level = makeLevel(location)
   setImmediate(meanwhile)
   try {
     await level.open()

@@ -1,6 +1,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { lstatSync, readdirSync, readFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
@@ -8,6 +9,9 @@ import { expect, onTestFinished } from 'vitest'
 import { acquireLock, LOCK_DIRECTORY } from '../../../src/storage/lock/lock.js'
 
 const SCRIPT = fileURLToPath(new URL('contender.mjs', import.meta.url))
+/** The native part of `level`, where a test can make the kernel lock fail or wait. */
+export const levelBinding = createRequire(import.meta.url)('classic-level/binding.js')
+
 export const BUILT_LOCK = new URL('../../../dist/src/storage/lock/lock.js', import.meta.url).href
 export const LOCKED = { code: 'MVCC_LOCKED' }
 

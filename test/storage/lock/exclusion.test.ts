@@ -2,7 +2,6 @@ import { readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:
 import { hostname } from 'node:os'
 import { join, relative } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Level } from 'level'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { acquireLock, LOCK_DIRECTORY } from '../../../src/storage/lock/lock.js'
 import { scratchDirectory } from '../../support/scratch.js'
@@ -12,6 +11,7 @@ import {
   hold,
   inLock,
   LOCKED,
+  levelBinding,
   namesInLock,
   ownerOf,
   startProcess,
@@ -95,12 +95,12 @@ test.runIf(process.platform === 'linux')(
   async () => {
     const directory = scratchDirectory()
     const rival = startProcess()
-    const open = Level.prototype._open
+    const open = levelBinding.db_open
     onTestFinished(() => void vi.restoreAllMocks())
-    vi.spyOn(Level.prototype, '_open').mockImplementationOnce(async function (options) {
+    vi.spyOn(levelBinding, 'db_open').mockImplementationOnce(async (...args) => {
       await rival.ask('acquire', directory)
       await rival.ask('read', inLock(directory, 'kernel', 'LOCK'))
-      return open.call(this, options)
+      return open(...args)
     })
     await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
     expect(ownerOf(directory).pid).toBe(rival.pid)

@@ -1,18 +1,17 @@
 import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { Level } from 'level'
 import { afterEach, expect, test, vi } from 'vitest'
 import { acquireLock } from '../../../src/storage/lock/lock.js'
 import { scratchDirectory } from '../../support/scratch.js'
-import { hold, inLock, namesInLock } from './contenders.js'
+import { hold, inLock, levelBinding, namesInLock } from './contenders.js'
 
 afterEach(() => vi.restoreAllMocks())
 
 function failLevelWhile(isFailing, code, message) {
-  const open = Level.prototype._open
-  vi.spyOn(Level.prototype, '_open').mockImplementation(async function (options) {
+  const open = levelBinding.db_open
+  vi.spyOn(levelBinding, 'db_open').mockImplementation(async (...args) => {
     if (isFailing()) throw Object.assign(new Error(message), { code })
-    return open.call(this, options)
+    return open(...args)
   })
 }
 
@@ -29,6 +28,7 @@ test('on a full disk the lock spends its reserve, and refills it', async () => {
   const { size } = statSync(reserve)
   failLevelWhile(() => existsSync(reserve), 'LEVEL_IO_ERROR', 'IO error: No space left on device')
   await hold(directory)
+  expect(levelBinding.db_open).toHaveBeenCalledTimes(2)
   expect(statSync(reserve).size).toBe(size)
 })
 
