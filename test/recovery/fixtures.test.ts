@@ -20,6 +20,8 @@ function copyOf(name) {
 test.each([
   ['closed', 16],
   ['crashed', 27],
+  // Its last flush failed in silence, so its root is only in LevelDB's log.
+  ['unflushed', 19],
 ])('a %s store of format 1 opens with its contents, and takes new commits', async (name, count) => {
   const expected = JSON.parse(readFileSync(join(FORMAT_1, `${name}.json`), 'utf8'))
   const path = copyOf(name)
