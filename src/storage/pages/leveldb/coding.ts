@@ -26,6 +26,11 @@ export function levelChecksum(bytes: Buffer, start: number, end: number): number
 
 /** The id of the key that starts at `at`. A key that LevelDB shortened counts as padded with zeros. */
 export function idAt(bytes: Uint8Array, at: number, length = ID_BYTES): number {
+  if (length >= ID_BYTES) {
+    const high = (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]
+    const low = (bytes[at + 4] << 24) | (bytes[at + 5] << 16) | (bytes[at + 6] << 8) | bytes[at + 7]
+    return (high >>> 0) * 2 ** 32 + (low >>> 0)
+  }
   let id = 0
   for (let i = 0; i < ID_BYTES; i++) id = id * 256 + (i < length ? bytes[at + i] : 0)
   return id

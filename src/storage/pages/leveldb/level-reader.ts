@@ -95,8 +95,9 @@ export class LevelReader {
         const [block] = table.blocksFor(id, id)
         table.checkContents(block)
         if (table.idsOf(block).includes(id) && this.get(id) !== undefined) return table.file.path
-      } catch {
-        return table.file.path
+      } catch (error) {
+        // One that a compaction has removed is not at fault.
+        if (codeOf(error) !== 'ENOENT') return table.file.path
       }
     }
     if (this.#list.tables.some(({ lastId }) => lastId >= id)) return this.directory

@@ -7,7 +7,8 @@
  * markers, and for blame. Damage is `MVCC_CORRUPTION`. A file that is gone is the system's `ENOENT`.
  */
 import { corruption, MvccError, messageOf } from '../../../errors.js'
-import { BlockCursor, BlockIndex } from './blocks.js'
+import { BlockIndex } from './block-index.js'
+import { BlockCursor, pageIn } from './blocks.js'
 import { type Allocate, ByteCursor, type Finding, KEY_BYTES, levelChecksum, PUT } from './coding.js'
 import type { PooledFile } from './pooled-file.js'
 import { isSystemError, type ListedTable } from './table-list.js'
@@ -19,7 +20,6 @@ const TRAILER_BYTES = 5
 
 /** Shared, because every use is synchronous. */
 const scratch = Buffer.allocUnsafeSlow(32 * 1024)
-const entry = new BlockCursor()
 
 interface Extent {
   readonly offset: number
@@ -54,42 +54,25 @@ export class TableFile {
   find(id: number, allocate: Allocate): Finding {
     try {
       const index = this.#index ?? this.#readIndex()
-      const at = index.search(id, id - this.listed.firstId)
-      const ids = this.#idsByBlock?.[at]
-      const known = ids === undefined ? id : signedIdIn(ids, id)
-      if (known !== id) return known === undefined ? undefined : null
-      index.select(at)
-      const isDirect = index.endsWithPage(at, id)
-      const block = this.#read(index, isDirect ? allocate : scratchOf)
-      for (entry.start(block, index.bytes); entry.next(); ) {
-        if (entry.id !== id) continue
-        if (entry.kind !== PUT || entry.keyBytes !== KEY_BYTES) break
-        if (isDirect) return block.subarray(entry.valueAt, entry.valueEnd)
-        const page = allocate(entry.valueEnd - entry.valueAt)
-        return page.subarray(0, block.copy(page, 0, entry.valueAt, entry.valueEnd))
-      }
-      return this.#noteMiss(at, id)
+      const isDirect = index.selectPage(id)
+      const page = isDirect ? pageIn(this.#read(index, allocate), index.bytes, id) : undefined
+      return page ?? this.#search(index, id, allocate)
     } catch (error) {
       throw this.#diagnose(error)
-    } finally {
-      entry.stop()
     }
   }
 
   /** Whether the index alone shows that the table has this page. */
   lists(id: number): boolean {
-    return this.#judge(() => {
-      const index = this.#index ?? this.#readIndex()
-      return index.endsWithPage(index.search(id, id - this.listed.firstId), id)
-    })
+    return this.#judge(() => (this.#index ?? this.#readIndex()).selectPage(id))
   }
 
   /** The blocks from the one for `id` on, up to the one for `lastId`. Checks all that is not a data block. */
   blocksFor(id = 0, lastId = Infinity): number[] {
     return this.#judge(() => {
       const index = this.#checkedIndex()
-      const first = index.search(id, 0)
-      return Array.from({ length: index.search(lastId, 0) - first + 1 }, (_, at) => first + at)
+      const first = index.search(id)
+      return Array.from({ length: index.search(lastId) - first + 1 }, (_, at) => first + at)
     })
   }
 
@@ -107,7 +90,7 @@ export class TableFile {
       index.select(at)
       const block = this.#read(index, scratchOf)
       if (block[index.bytes] !== 0) throw new Error('its end is malformed')
-      for (entry.start(block, index.bytes); entry.next(); ) {
+      for (const entry = new BlockCursor(block, index.bytes); entry.next(); ) {
         const { id, sequence, kind } = entry
         const isInOrder = id <= highestId && (id > lastId || (id === lastId && sequence < lastSequence))
         if (entry.keyBytes !== KEY_BYTES || kind > PUT || !isInOrder) throw new Error('a key is out of place')
@@ -128,6 +111,19 @@ export class TableFile {
     })
   }
 
+  /** For markers, for small pages that share a block, and for ids that are not here. */
+  #search(index: BlockIndex, id: number, allocate: Allocate): Finding {
+    const at = index.search(id)
+    const ids = this.#idsByBlock?.[at]
+    const known = ids === undefined ? id : signedIdIn(ids, id)
+    if (known !== id) return known === undefined ? undefined : null
+    index.select(at)
+    const page = pageIn(this.#read(index, scratchOf), index.bytes, id)
+    if (page === undefined) return this.#noteMiss(at, id)
+    const copy = allocate(page.length)
+    return copy.subarray(0, page.copy(copy))
+  }
+
   #noteMiss(at: number, id: number): null | undefined {
     const ids = Float64Array.from(this.idsOf(at))
     this.#idsByBlock ??= new Array(this.#checkedIndex().length)
@@ -137,7 +133,7 @@ export class TableFile {
 
   #readIndex(): BlockIndex {
     const { index } = this.#readFooter()
-    this.#index = new BlockIndex(this.#read(index, Buffer.allocUnsafeSlow), index.bytes)
+    this.#index = new BlockIndex(this.#read(index, Buffer.allocUnsafeSlow), index.bytes, this.listed)
     return this.#index
   }
 
@@ -145,11 +141,10 @@ export class TableFile {
     if (this.#isIndexChecked && this.#index !== undefined) return this.#index
     const { names, index } = this.#readFooter()
     const block = this.#readIntact(names, Buffer.allocUnsafeSlow)
-    const named = new BlockCursor()
-    for (named.start(block, names.bytes); named.next(); ) {
+    for (const named = new BlockCursor(block, names.bytes); named.next(); ) {
       this.#readIntact(readExtent(new ByteCursor(block.subarray(named.valueAt))), scratchOf)
     }
-    this.#index = new BlockIndex(this.#readIntact(index, Buffer.allocUnsafeSlow), index.bytes)
+    this.#index = new BlockIndex(this.#readIntact(index, Buffer.allocUnsafeSlow), index.bytes, this.listed)
     this.#isIndexChecked = true
     return this.#index
   }
@@ -182,8 +177,6 @@ export class TableFile {
       return read()
     } catch (error) {
       throw this.#diagnose(error)
-    } finally {
-      entry.stop()
     }
   }
 
