@@ -2,8 +2,10 @@
  * Works out the tree of a root that is lost. A checkpoint has the index pages of the one before, less those on
  * its list of replaced pages, plus those it wrote. That is proof only if no page that it wrote is unaccounted for.
  */
+import { valueRefsIn } from '../../mvcc/versions/tree/page.js'
 import { type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
 import { comparePlaces, summarize } from '../../mvcc/versions/tree/page-summary.js'
+import { decodeData } from '../../storage/pages/data-check.js'
 import { PAGE_KIND } from '../../storage/pages/envelope.js'
 import { decodeGarbage, decodeIndex } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'
@@ -20,11 +22,15 @@ export function rebuildVersionsTree(carved: CarvedPages, rootId: number): IndexR
   const replaced = new Set(garbage)
   const indexes = previous.versions.filter(({ id }) => !replaced.has(id))
   const named = new Set<number>()
-  // Downwards, because an index page is written after its children.
+  // Downwards, because a page is written after those that it names.
   for (let id = listId - 1; id > previous.id; id--) {
-    if (replaced.has(id) || named.has(id)) continue
+    if (replaced.has(id)) continue
     const page = onlyPage(carved, id)
-    if (page?.kind === PAGE_KIND.value) continue
+    if (named.has(id) && page?.kind === PAGE_KIND.data) {
+      const content = carved.decode(page, decodeData)
+      for (const value of content ? valueRefsIn(content) : []) named.add(value.id)
+    }
+    if (named.has(id) || page?.kind === PAGE_KIND.value) continue
     const children = page?.kind === PAGE_KIND.index ? carved.decode(page, decodeIndex) : undefined
     if (page === undefined || children === undefined) return undefined
     for (const child of children) named.add(child.id)

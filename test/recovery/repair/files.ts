@@ -1,8 +1,10 @@
 /** Looks at the files of a store, and damages them. */
 import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
+import { ApartVersion } from '../../../src/mvcc/versions/tree/page-version.js'
 import { CarvedPages } from '../../../src/recovery/salvage/carved-pages.js'
 import { Findings } from '../../../src/recovery/verify/findings.js'
+import { versionsOf } from '../../../src/recovery/verify/page-check.js'
 import { LOCK_DIRECTORY } from '../../../src/storage/lock/lock.js'
 import { readSegment } from '../../../src/storage/log/segment.js'
 import { readManifest } from '../../../src/storage/manifest.js'
@@ -55,10 +57,17 @@ export async function layoutOf(directory) {
   const carved = await CarvedPages.scan(directory, manifest.storeId, new Findings())
   const { root } = carved.root(manifest.rootId, manifest.rootChecksum)
   const childrenOf = (indexes) => indexes.flatMap((index) => carved.loadIndex(index))
+  const data = childrenOf(root.versions)
   return {
     manifest,
     root,
-    data: childrenOf(root.versions),
+    data,
+    /** The versions whose value has a page of its own. */
+    get values() {
+      const versions = data.flatMap((ref) => versionsOf(carved.loadData(ref), carved))
+      return versions.filter((version) => version instanceof ApartVersion)
+    },
+    formatOf: (id) => carved.withId(id)[0].format,
     commitData: childrenOf(root.commits),
     /** Flips a bit in the page, and gives its file. */
     spoil(id) {
