@@ -9,6 +9,8 @@ export interface Environment extends TreeShape {
   readonly now: () => number
   readonly randomBytes: (length: number) => Buffer
   readonly segmentBytes: number
+  /** A frame up to this size is copied together and written at once. It must hold a frame's header. */
+  readonly gatherBytes: number
   /** How far the log is filled with zeros ahead of small frames. */
   readonly zeroFillBytes: number
   /** Pages written to LevelDB at a time. A large batch would block the event loop. */
@@ -30,6 +32,7 @@ export const defaultEnvironment: Environment = {
   pageBytes: 8192,
   fanout: 256,
   segmentBytes: 16 * MiB,
+  gatherBytes: MiB / 4,
   zeroFillBytes: MiB / 4,
   batchBytes: MiB,
   sliceMs: 1,

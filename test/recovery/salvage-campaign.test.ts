@@ -18,7 +18,7 @@ const KEYS = range(60).map(keyAt)
 
 async function grow(random) {
   const live = storePath()
-  const options = { retain: random.pick(['all', 0]) }
+  const options = { retain: random.pick(['all', 0]), blocking: random.chance(0.3) }
   let db = await openIn(tinyEnvironment, live, options)
   const model = { commits: [], older: [], isCrashed: random.chance(0.6), loggedFrom: 0 }
   for (let epoch = 1 + random.below(5); epoch > 0; epoch--) {
@@ -27,7 +27,7 @@ async function grow(random) {
       const tx = db.begin()
       for (let size = 1 + random.below(4); size > 0; size--) {
         const key = random.chance(0.2) ? KEYS[7] : random.pick(KEYS)
-        const value = `${model.commits.length}`.padEnd(random.chance(0.03) ? 400 : 8, '.')
+        const value = `${model.commits.length}`.padEnd(random.chance(0.1) ? 400 : 8, '.')
         writes.set(key, random.chance(0.2) ? undefined : value)
       }
       for (const [key, value] of writes) value === undefined ? tx.delete(key) : tx.put(key, value)

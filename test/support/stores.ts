@@ -14,6 +14,7 @@ export const tinyEnvironment = {
   pageBytes: 128,
   fanout: 4,
   segmentBytes: 2048,
+  gatherBytes: 256,
   zeroFillBytes: 4096,
   batchBytes: 1024,
 }

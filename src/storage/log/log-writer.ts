@@ -162,9 +162,9 @@ export class LogWriter implements Log {
   }
 
   async #write(payload: Payload): Promise<void> {
-    const { segmentBytes, zeroFillBytes, syncDelayMs } = this.#environment
+    const { segmentBytes, gatherBytes, zeroFillBytes, syncDelayMs } = this.#environment
     if (this.#segment !== undefined && this.#segment.end >= segmentBytes) await this.#finishSegment()
-    this.#segment ??= await SegmentWriter.create(this.#manifest, this.#previous)
+    this.#segment ??= await SegmentWriter.create(this.#manifest, this.#previous, gatherBytes)
     const { lastTs } = payload
     const reserves = this.#relaxed && lastTs !== undefined && lastTs > this.#reservedTs
     if (reserves) {

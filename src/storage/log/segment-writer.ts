@@ -22,19 +22,24 @@ export class SegmentWriter implements LogPosition {
   readonly #file: DiskFile
   readonly #identity: SegmentIdentity
   readonly #pack: Pack
-  readonly #scratch = Buffer.allocUnsafeSlow(256 * 1024)
+  readonly #scratch: Buffer
   #sequence = 0
   #syncedOffset = 0
   #zeroedOffset = 0
 
-  private constructor(file: DiskFile, identity: SegmentIdentity, pack: Pack) {
+  private constructor(file: DiskFile, identity: SegmentIdentity, pack: Pack, gatherBytes: number) {
+    this.#scratch = Buffer.allocUnsafeSlow(gatherBytes)
     this.#pack = pack
     this.#file = file
     this.#identity = identity
   }
 
   /** The manifest names the segment only once it is sure to exist, and before it holds a commit. */
-  static async create(manifest: ManifestFile, previous: LogPosition): Promise<SegmentWriter> {
+  static async create(
+    manifest: ManifestFile,
+    previous: LogPosition,
+    gatherBytes: number,
+  ): Promise<SegmentWriter> {
     const segment = previous.segment + 1
     const path = segmentPath(manifest.directory, segment)
     const storeId = Buffer.from(manifest.current.storeId, 'hex')
@@ -44,6 +49,7 @@ export class SegmentWriter implements LogPosition {
       await manifest.disk.open(path, 'create'),
       { storeId, segment, file: path },
       pack,
+      gatherBytes,
     )
     try {
       await writer.append(new Payload({ previousEnd: previous.end }), 0)

@@ -26,13 +26,14 @@ function randomFor(seed: number, index: number): Random {
   return new Random(new Random(seed).below(2 ** 32) ^ new Random(~index).below(2 ** 32))
 }
 
-/** Sizes at which a few hundred commits split pages and rotate the log. */
+/** Sizes at which a few hundred commits split pages, rotate the log, and have large values and frames. */
 export function smallEnvironment(random: Random): Environment {
   return {
     ...defaultEnvironment,
     pageBytes: random.pick([1024, 8192]),
     fanout: random.pick([4, 256]),
     segmentBytes: random.pick([4096, 16_384]),
+    gatherBytes: random.pick([512, 8192]),
     zeroFillBytes: random.pick([0, 8192]),
     batchBytes: random.pick([8192, 65_536]),
     syncDelayMs: 10,

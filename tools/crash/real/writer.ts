@@ -106,6 +106,7 @@ async function run(): Promise<void> {
     const opening = openIn<string, string>(smallEnvironment(random), plan.path, {
       valueEncoding: 'utf8',
       durability: plan.relaxed ? 'relaxed' : 'sync',
+      blocking: random.chance(0.3),
       checkpointBytes: random.pick([32_768, 2 ** 26]),
     })
     if (!(await succeeds('open', opening))) return

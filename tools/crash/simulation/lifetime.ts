@@ -51,6 +51,7 @@ export class Lifetime {
       pageBytes: random.pick([128, 512]),
       fanout: 4,
       segmentBytes: random.pick([300, 1000, 100_000]),
+      gatherBytes: random.pick([100, 300, 4096]),
       zeroFillBytes: random.pick([0, 0, 1024]),
       batchBytes: random.pick([300, 100_000]),
       // Real time must decide nothing: work pauses always or never, and no timer is ever due.

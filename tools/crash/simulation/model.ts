@@ -85,7 +85,7 @@ export class Model {
     const deleteRate = random.pick([0.2, 0.2, 1])
     for (let left = random.pick([1, 1, 2, 4]); left > 0; left--) {
       const key = random.pick(KEYS)
-      const value = random.below(2 ** 31).toString(36) + '.'.repeat(random.pick([0, 0, 10, 40, 200]))
+      const value = random.below(2 ** 31).toString(36) + '.'.repeat(random.pick([0, 0, 10, 40, 300]))
       writes.set(key, state.has(key) && random.chance(deleteRate) ? undefined : value)
     }
     return writes

@@ -25,7 +25,8 @@ export async function makeSpecimens(path: string, seed: number): Promise<Specime
     }
     past.push(readLiveFiles(path))
   }
-  const open = (): Promise<Ledger> => openIn(environment, path, { valueEncoding: 'utf8', retain: 'all' })
+  const open = (): Promise<Ledger> =>
+    openIn(environment, path, { valueEncoding: 'utf8', retain: 'all', blocking: random.chance(0.3) })
 
   let db = await open()
   // From one to five reopens, so that LevelDB is sometimes about to compact.

@@ -33,13 +33,16 @@ function recordingEnvironment(pages: Map<number, Buffer>): Environment {
     }
     return store
   }
-  const sizes = { pageBytes: 160, fanout: 3, segmentBytes: 400, zeroFillBytes: 0 }
+  const sizes = { pageBytes: 160, fanout: 3, segmentBytes: 400, gatherBytes: 128, zeroFillBytes: 0 }
   return { ...defaultEnvironment, ...sizes, now: () => 1_800_000_000_000, disk: { ...nodeDisk, openPages } }
 }
 
 export async function makeCorpus(path: string, random: Random): Promise<Corpus> {
   const pages = new Map<number, Buffer>()
-  const db = await openIn<string, number | string>(recordingEnvironment(pages), path, { retain: 'all' })
+  const db = await openIn<string, number | string>(recordingEnvironment(pages), path, {
+    retain: 'all',
+    blocking: random.chance(0.3),
+  })
   const keys = ['', 'a', 'ab', 'item-1', 'item-10', 'item-2', 'item-200001', 'item-200002', 'z']
   const write = async (table: string, commits: number): Promise<void> => {
     await db.table(table, { keyEncoding: 'tuple' }).put([1, 'a'], null)
