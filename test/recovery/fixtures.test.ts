@@ -1,47 +1,79 @@
 /** Stores that an earlier release wrote. If one stops opening, so do users' stores: fix the code, not the fixture. */
 import { spawnSync } from 'node:child_process'
-import { cpSync, readdirSync, readFileSync } from 'node:fs'
+import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
+import { salvage, verify } from '../../src/index.js'
 import { readFiles } from '../../tools/crash/real/files.js'
 import { contentsOf } from '../fixtures/contents.mjs'
 import { openAt, storePath } from '../support/stores.js'
+import { layoutOf, logOf } from './repair/files.js'
+import { copyOfFixture, expectedOf, FIXTURES } from './repair/fixtures.js'
 
-const FIXTURES = fileURLToPath(new URL('../fixtures', import.meta.url))
-const FORMAT_1 = join(FIXTURES, 'format-1')
-
-function copyOf(name) {
-  const path = storePath()
-  cpSync(join(FORMAT_1, name), path, { recursive: true })
-  return path
-}
-
-test.each([
-  ['closed', 16],
-  ['crashed', 27],
+describe.each([
+  ['format-1/closed', 16],
+  ['format-1/crashed', 27],
   // Its last flush failed in silence, so its root is only in LevelDB's log.
-  ['unflushed', 19],
-])('a %s store of format 1 opens with its contents, and takes new commits', async (name, count) => {
-  const expected = JSON.parse(readFileSync(join(FORMAT_1, `${name}.json`), 'utf8'))
-  const path = copyOf(name)
-  const db = await openAt(path)
-  expect(db.get('count')).toBe(count)
-  expect(await contentsOf(db)).toEqual(expected)
-  expect(db.checkInvariants()).toEqual([])
-  await db.table('new').put('key', 'value')
-  await db.close()
+  ['format-1/unflushed', 19],
+  ['format-2/closed', 16],
+  ['format-2/crashed', 27],
+  ['format-2/mixed-segments', 31],
+  ['format-2/mixed-pages', 24],
+])('%s', (name, count) => {
+  const expected = expectedOf(name)
 
-  const reopened = await openAt(path, { preload: true })
-  expect(await contentsOf(reopened)).toEqual({ ...expected, nextTs: reopened.nextTs })
-  expect(reopened.table('new').get('key')).toBe('value')
+  test('opens with its contents, and takes new commits', async () => {
+    const path = copyOfFixture(name)
+    const db = await openAt(path)
+    expect(db.get('count')).toBe(count)
+    expect(await contentsOf(db)).toEqual(expected)
+    expect(db.checkInvariants()).toEqual([])
+    await db.table('new').put('key', 'value')
+    await db.close()
+    expect((await verify(path)).problems).toEqual([])
+
+    const reopened = await openAt(path, { preload: true })
+    expect(await contentsOf(reopened)).toEqual({ ...expected, nextTs: reopened.nextTs })
+    expect(reopened.table('new').get('key')).toBe('value')
+  })
+
+  test('passes verify, and is salvaged whole without its index pages', async () => {
+    const [path, target] = [copyOfFixture(name), storePath()]
+    expect((await verify(path)).problems).toEqual([])
+    const { root, spoil } = await layoutOf(path)
+    for (const { id } of [...root.versions, ...root.commits]) spoil(id)
+    expect((await verify(path)).ok).toBe(false)
+    expect((await salvage(path, target)).complete).toBe(true)
+    expect(await contentsOf(await openAt(target))).toEqual(expected)
+  })
+
+  test('is salvaged whole without its root', async () => {
+    const [path, target] = [copyOfFixture(name), storePath()]
+    const { manifest, spoil } = await layoutOf(path)
+    spoil(manifest.rootId)
+    expect((await salvage(path, target)).lostRanges).toEqual([])
+    const db = await openAt(target)
+    expect([...db.scan()]).toEqual(expected.root.entries)
+    for (const { key, versions } of expected.root.histories) expect([...db.history(key)]).toEqual(versions)
+  })
 })
 
-test('the crashed store has several segments and a torn tail', async () => {
-  expect(readdirSync(join(FORMAT_1, 'crashed', 'wal')).length).toBeGreaterThan(2)
-  const { recovery } = (await openAt(copyOf('crashed'))).stats()
-  expect(recovery).toMatchObject({ crashed: true, replayedCommits: 11 })
-  expect(recovery.discardedBytes).toBeGreaterThan(0)
+test.each(['format-1/crashed', 'format-2/crashed'])(
+  '%s has several segments and a torn tail',
+  async (name) => {
+    expect(readdirSync(join(FIXTURES, name, 'wal')).length).toBeGreaterThan(2)
+    const { recovery } = (await openAt(copyOfFixture(name))).stats()
+    expect(recovery).toMatchObject({ crashed: true, replayedCommits: 11 })
+    expect(recovery.discardedBytes).toBeGreaterThan(0)
+  },
+)
+
+test('the mixed stores have both formats, and large values', async () => {
+  const segments = await logOf(copyOfFixture('format-2/mixed-segments'))
+  expect(new Set(segments.map(({ bytes }) => bytes.readUInt16LE(12)))).toEqual(new Set([1, 2]))
+  const { data, values, formatOf } = await layoutOf(copyOfFixture('format-2/mixed-pages'))
+  expect(new Set(data.map(({ id }) => formatOf(id)))).toEqual(new Set([1, 2]))
+  expect(values.length).toBeGreaterThan(0)
 })
 
 test('the generator refuses to overwrite fixtures', () => {

@@ -65,10 +65,24 @@ const STAND_INS: readonly Mutant[] = [
   },
 ]
 
+/** Without the upgrade, an older release would open a store that has bytes of a newer format. */
+const UPGRADES: readonly Mutant[] = ['log/segment-writer.ts', 'pages/disk-checkpoints.ts'].map((name) => ({
+  name: `src/storage/${name} without the upgrade`,
+  file: `src/storage/${name}`,
+  find: 'manifest.upgrade()',
+  replace: 'manifest',
+  tests: ['test/recovery/upgrade'],
+}))
+
 // This file runs from dist/tools/mutate.
 const ROOT = fileURLToPath(new URL('../../..', import.meta.url))
 
 export const list: MutantList = {
-  tests: ['test/crash/simulation', 'test/storage/known-faults', 'test/storage/log/log-writer'],
-  mutants: [...syncMutantsIn(ROOT), ...STAND_INS],
+  tests: [
+    'test/crash/simulation',
+    'test/storage/known-faults',
+    'test/storage/log/log-writer',
+    'test/storage/log/blocking',
+  ],
+  mutants: [...syncMutantsIn(ROOT), ...STAND_INS, ...UPGRADES],
 }
