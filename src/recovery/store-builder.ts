@@ -57,8 +57,10 @@ export class StoreBuilder {
     try {
       const builder = new StoreBuilder(writer, checkpoints.source, environment)
       const facts = await contents(builder)
+      // First, because the last value may lie in a page of a store that is about to close.
+      const versions = builder.#finishVersions()
       await builder.#mergeIndexBatch()
-      const root = { ...facts, versions: builder.#finishVersions(), commits: builder.#commits.indexes }
+      const root = { ...facts, versions, commits: builder.#commits.indexes }
       await writer.publish(root, 1)
       return root
     } catch (error) {

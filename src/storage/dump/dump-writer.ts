@@ -104,12 +104,13 @@ export async function* writeDump(history: FrozenHistory, pacer: Pacer): AsyncGen
       )
       for (const each of held) chunks.version(each)
       for (; ; version = cursor.next()) {
+        // Before the pause: if the store is closed meanwhile, a large value may be gone.
+        if (version?.key === key) chunks.version(version)
         if (chunks.ready.length > 0) {
           yield* chunks.ready.splice(0)
           if (pacer.isDue) await pacer.pause()
         }
         if (version?.key !== key) break
-        chunks.version(version)
       }
     }
     chunks.finish()
