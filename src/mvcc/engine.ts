@@ -242,6 +242,8 @@ export class Engine implements TransactionHost {
     } catch (error) {
       // Memory ran out. Half a commit must not stay.
       this.store.active.dropAfter(ts - 1)
+      // Their indexes are gone.
+      this.store.cursors.clear()
       throw error
     }
     return this.#handOver(ts, writes.size, writes.bytes)
