@@ -1,7 +1,11 @@
 import { type KeyRange, startingAt } from '../key-range.js'
 import { type Cursor, type Horizons, isCollected, type Version } from '../version.js'
+import type { Place } from '../versions/tree/page-summary.js'
 import { treeVersions } from '../versions/tree/tree-reads.js'
 import type { VersionStore } from '../versions/version-store.js'
+
+/** After passing over this many versions of a chain, a scan searches for the next one that it wants. */
+const LONG_RUN = 16
 
 /** Merges two ascending cursors of all versions. Where both have a key, `older` goes first. */
 export function interleave(older: Cursor, newer: Cursor): Cursor {
@@ -49,7 +53,7 @@ export class HistoryScan implements Cursor {
   readonly #horizons: Horizons
   #ticket: number | undefined
   #ahead: Version | undefined
-  #last: Version | undefined
+  #last: Place | undefined
 
   constructor(store: VersionStore, range: KeyRange, snapshotTs: number, horizons: Horizons) {
     this.#store = store
@@ -59,25 +63,36 @@ export class HistoryScan implements Cursor {
   }
 
   next(): Version | undefined {
-    const cursor =
-      (this.#ticket === undefined ? undefined : this.#store.cursors.get(this.#ticket)) ?? this.#seek()
+    let cursor =
+      (this.#ticket === undefined ? undefined : this.#store.cursors.get(this.#ticket)) ??
+      this.#seek(this.#last)
+    let passed = 0
     for (let version = this.#ahead; version !== undefined; version = this.#ahead) {
       const ahead = cursor.next()
       this.#ahead = ahead
       const successorTs = ahead !== undefined && ahead.key === version.key ? ahead.ts : Infinity
-      if (version.ts > this.#snapshotTs) continue
-      if (isCollected(this.#horizons, version.ts, version.isTombstone, successorTs)) continue
-      this.#last = version
-      return version
+      const { key, ts, isTombstone } = version
+      if (ts <= this.#snapshotTs && !isCollected(this.#horizons, ts, isTombstone, successorTs)) {
+        this.#last = { key, ts }
+        return version
+      }
+      if (successorTs === Infinity) passed = 0
+      else if (++passed % LONG_RUN === 0) cursor = this.#seek({ key, ts: this.#endOfUnwanted(version) })
     }
     return undefined
   }
 
+  /** `version` is too new or collected. So are the later ones of its key up to this timestamp. */
+  #endOfUnwanted({ key, ts }: Version): number {
+    if (ts > this.#snapshotTs) return Infinity
+    const atHorizon = this.#store.peek(key, this.#horizons.horizon) as Version
+    return Math.max(ts, atHorizon.ts - 1)
+  }
+
   /** Drops the version read ahead: a checkpoint may have purged the tombstone that made it garbage. */
-  #seek(): Cursor {
-    const last = this.#last
-    const rest = last ? startingAt(this.#range, last.key) : this.#range
-    const cursor = storedVersions(this.#store, rest, last?.ts, this.#snapshotTs)
+  #seek(after: Place | undefined): Cursor {
+    const rest = after ? startingAt(this.#range, after.key) : this.#range
+    const cursor = storedVersions(this.#store, rest, after?.ts, this.#snapshotTs)
     this.#ahead = cursor.next()
     this.#ticket = this.#store.cursors.put(cursor)
     return cursor
