@@ -95,7 +95,7 @@ export class KeyOrder {
       : this.#leafOf(this.#entries.key(firsts[half]), firsts.splice(half))
     upper.high = node.high
     node.high = upper.low
-    node.remember(undefined, 0)
+    node.forget()
     this.#setBounds(node)
     return upper
   }

@@ -14,6 +14,8 @@ export class OrderNode implements KeyRange {
   maxTs = 0
   #tally: Tally | undefined = undefined
   #talliedAt = 0
+  /** Apart from the newest, so that an old reader and a new one do not undo each other's work. */
+  #older: { readonly tally: Tally; readonly ts: number } | undefined = undefined
 
   constructor(low: Bytes, firsts: number[], children?: OrderNode[]) {
     this.low = low
@@ -26,12 +28,23 @@ export class OrderNode implements KeyRange {
    * change, so it holds at every snapshot that has the same versions of this node.
    */
   tallyAt(ts: number): Tally | undefined {
-    return ts === this.#talliedAt || this.maxTs <= Math.min(ts, this.#talliedAt) ? this.#tally : undefined
+    if (ts === this.#talliedAt || this.maxTs <= Math.min(ts, this.#talliedAt)) return this.#tally
+    return this.#older?.ts === ts ? this.#older.tally : undefined
   }
 
-  remember(tally: Tally | undefined, ts: number): void {
-    this.#tally = tally
-    this.#talliedAt = ts
+  remember(tally: Tally, ts: number): void {
+    if (ts < this.#talliedAt) this.#older = { tally, ts }
+    else {
+      this.#tally = tally
+      this.#talliedAt = ts
+    }
+  }
+
+  /** For when its range changes. */
+  forget(): void {
+    this.#tally = undefined
+    this.#talliedAt = 0
+    this.#older = undefined
   }
 
   /** Notes in every node inside `range` that no key there has a value at `ts`. */
