@@ -64,8 +64,11 @@ export class WriteSet {
   }
 
   touches(range: KeyRange): boolean {
-    for (const key of this.keys()) if (contains(range, key)) return true
-    return false
+    if (this.#fewKeys !== undefined) return this.#fewKeys.some((key) => contains(range, key))
+    // The first key often answers, which spares the sort.
+    const [first] = this.#manyKeys()
+    if (first !== undefined && contains(range, first)) return true
+    return (this.#memtable as Memtable).visible(range, false, this.#step).next() !== undefined
   }
 
   /** Copies the value. Without one it is a delete. */

@@ -18,7 +18,7 @@ import { overlay } from './overlay.js'
 import { SnapshotScan } from './scan.js'
 import type { State } from './state.js'
 import type { Tree } from './tree/tree.js'
-import { keysChangedAfter, TreeState } from './tree/tree-reads.js'
+import { keysChangedAfter, mayHaveChanged, TreeState } from './tree/tree-reads.js'
 
 /** All commits up to `lastCommitTs`, as a checkpoint holds them. */
 export interface Trees {
@@ -71,7 +71,8 @@ export class VersionStore {
   overwrittenAt(key: Bytes, snapshotTs: number): number | undefined {
     let newestTs = newestTsIn(this.active, key) ?? (this.frozen && newestTsIn(this.frozen, key))
     if (newestTs === undefined && this.trees.lastCommitTs > snapshotTs) {
-      newestTs = this.trees.versions.peek(key, Infinity)?.ts
+      const tree = this.trees.versions
+      if (mayHaveChanged(tree, key, snapshotTs)) newestTs = tree.peek(key, Infinity)?.ts
     }
     return newestTs !== undefined && newestTs > snapshotTs ? newestTs : undefined
   }

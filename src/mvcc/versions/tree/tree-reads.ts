@@ -115,6 +115,14 @@ export function treeVersions(tree: Tree, range: KeyRange, afterTs = 0): Cursor {
   }
 }
 
+/** False if the summaries show that `key` has no version after `ts`. It reads no data page. */
+export function mayHaveChanged(tree: Tree, key: Bytes, ts: number): boolean {
+  const indexAt = tree.root.floor(key, Infinity)
+  if (indexAt < 0 || tree.indexes[indexAt].maxTs <= ts) return false
+  const children = tree.children(tree.indexes[indexAt])
+  return children.refs[children.floor(key, Infinity)].maxTs > ts
+}
+
 /** The keys in the range whose newest version is after `ts`. */
 export function* keysChangedAfter(tree: Tree, ts: number, range: KeyRange): Generator<Bytes> {
   const walk = new PageWalk(tree, range, false, (ref) => ref.maxTs <= ts)
