@@ -85,7 +85,8 @@ export class VersionStore {
 
   /** No commit may ever again get a timestamp at or below `snapshotTs`: layers remember what they showed at it. */
   at(snapshotTs: number): State {
-    const tree = new TreeState(this.trees.versions, snapshotTs)
+    // All later snapshots see the same tree, so under one timestamp they share what its pages remember.
+    const tree = new TreeState(this.trees.versions, Math.min(snapshotTs, this.trees.lastCommitTs))
     return overlay(this.active, snapshotTs, overlay(this.frozen, snapshotTs, tree))
   }
 
