@@ -150,6 +150,8 @@ const RULES = [
 describe.each([
   ['in the memtable', async () => {}],
   ['checkpointed', (db) => db.gc()],
+  // The memtable is frozen at once, and its checkpoint takes turns of the event loop.
+  ['in a frozen memtable', (db) => void db.checkpoint()],
 ])('with the newer commits %s', (_, settle) => {
   test.each(RULES)('%s', async (_, read, writes, expected) => {
     const db = await fill(await openStore('in memory', {}, tinyEnvironment), { b: 1, d: 2, f: 3, h: 4 })
