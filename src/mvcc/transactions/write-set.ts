@@ -49,6 +49,8 @@ export class WriteSet {
   #fewKeys: Bytes[] | undefined = []
   #savepoints: Savepoints | undefined
   #compactAtBytes = 0
+  /** A scan may hold a version of the memtable beyond the transaction's end, so it must not be used again. */
+  #isLent = false
 
   /** Its `ts` is not a timestamp. */
   find(key: Bytes): Version | undefined {
@@ -96,6 +98,7 @@ export class WriteSet {
 
   /** The writes made so far. Every layer of a write set must go over the same state. */
   layer(): WriteLayer {
+    this.#isLent ||= this.#memtable !== undefined
     return new WriteLayer(this.#memtable, this.#step)
   }
 
@@ -144,7 +147,7 @@ export class WriteSet {
 
   /** For the end of the transaction. Its keys can still be listed. */
   release(): void {
-    if (this.#memtable === undefined || this.#fewKeys === undefined) return
+    if (this.#memtable === undefined || this.#fewKeys === undefined || this.#isLent) return
     this.#memtable.clear()
     if (idle.length < MAX_IDLE_MEMTABLES) idle.push(this.#memtable)
     this.#memtable = undefined
