@@ -63,6 +63,15 @@ test('tallies in a memtable hold while runs are deleted, and keys come between o
   }
 })
 
+test('a node that splits forgets what it had counted', async () => {
+  const { db, commit } = await modelled('splits', 70)
+  await commit(numbersFrom(0, 60), 'early')
+  const old = db.begin({ readOnly: true })
+  expect(old.count()).toBe(60)
+  await commit(numbersFrom(60, 70), 'late')
+  expect([[...db.keys()].length, old.count()]).toEqual([70, 60])
+})
+
 test('summaries of pages hold at every snapshot, with chains that span pages', async () => {
   const { random, db, commit, read } = await modelled('summaries', 60)
   for (let round = 1; round <= 160; round++) {
