@@ -16,6 +16,12 @@ const SYNCS: readonly (readonly [pattern: RegExp, replacement: string])[] = [
 /** These layers never reach the disk, so `flush` means something else there. */
 const WITHOUT_IO = /^src\/(?:mvcc|codec)\//
 
+/** The simulation has a page store of its own, so only the tests of the real one reach these files. */
+const OF_LEVELDB = /^src\/storage\/pages\/level/
+const LEVELDB_TESTS = ['flushes', 'level-traps', 'level-writer', 'disk-use'].map(
+  (name) => `test/storage/pages/${name}`,
+)
+
 /** The mutants of one file. Each takes in as much text before its call as makes it unique. */
 function syncMutantsOf(file: string, source: string): Mutant[] {
   return SYNCS.flatMap(([pattern, replacement]) =>
@@ -29,6 +35,7 @@ function syncMutantsOf(file: string, source: string): Mutant[] {
         file,
         find: source.slice(start, end),
         replace: source.slice(start, index) + replacement,
+        ...(OF_LEVELDB.test(file) && { tests: LEVELDB_TESTS }),
       }
     }),
   )
