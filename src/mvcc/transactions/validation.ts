@@ -45,7 +45,8 @@ export function findConflicts(
 /** A test for the keys on which a commit could have conflicted with these writes and reads. */
 export function footprint(writes: WriteSet, reads: ReadSet | undefined): (key: Bytes) => boolean {
   const inScan = membership(reads?.ranges.flatMap(({ scanned }) => scanned ?? []) ?? [])
-  return (key) => writes.has(key) || reads?.keys.get(key) !== undefined || inScan(key)
+  const isWritten = writes.membership()
+  return (key) => isWritten(key) || reads?.keys.get(key) !== undefined || inScan(key)
 }
 
 function byKey(a: KeyConflict, b: KeyConflict): number {

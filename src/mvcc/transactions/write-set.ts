@@ -1,19 +1,18 @@
 import type { Bytes, Span } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
 import { MAX_TRANSACTION_BYTES, MAX_TRANSACTION_KEYS } from '../../limits.js'
+import { KeyMap } from '../key-map.js'
 import { contains, type KeyRange } from '../key-range.js'
 import type { Version } from '../version.js'
 import { type Entries, FIRST, NONE, UNWRITTEN, weightOf } from '../versions/memtable/entries.js'
 import { Memtable } from '../versions/memtable/memtable.js'
 import { overlay } from '../versions/overlay.js'
 import type { State } from '../versions/state.js'
+import { giveBack, takeMemtable } from './memtable-pool.js'
 import { type Savepoint, Savepoints } from './savepoints.js'
 
-/** Making a memtable takes longer than a small transaction does, so those that stay this small are used again. */
-const SMALL_BYTES = 4000
-const MAX_IDLE_MEMTABLES = 256
-const idle: Memtable[] = []
-
+/** Up to this weight a write set lists its keys itself, so that its memtable can serve another once it has ended. */
+const SMALL_BYTES = 256 * 1024
 const MIN_GARBAGE_BYTES = 64 * 1024
 
 /** A write set as it was at one step. */
@@ -45,6 +44,7 @@ export class WriteSet {
   bytes = 0
   #memtable: Memtable | undefined
   #step = 0
+  #greatestKey: Bytes = ''
   /** The keys as strings, while the memtable is small and no rollback has taken any back. */
   #fewKeys: Bytes[] | undefined = []
   #savepoints: Savepoints | undefined
@@ -57,8 +57,12 @@ export class WriteSet {
     return this.#memtable?.find(key, this.#step)
   }
 
-  has(key: Bytes): boolean {
-    return this.#fewKeys?.includes(key) ?? this.layer().has(key)
+  /** A test for being written, which outlasts the transaction. */
+  membership(): (key: Bytes) => boolean {
+    if (this.#fewKeys === undefined) return (key) => this.layer().has(key)
+    const written = new KeyMap<true>()
+    for (const key of this.#fewKeys) written.set(key, true)
+    return (key) => written.get(key) === true
   }
 
   keys(): Iterable<Bytes> {
@@ -75,9 +79,11 @@ export class WriteSet {
 
   /** Copies the value. Without one it is a delete. */
   set(key: Bytes, value: Span | undefined): void {
-    this.#memtable ??= idle.pop() ?? new Memtable()
+    this.#memtable ??= takeMemtable()
     const { entries } = this.#memtable
-    const previous = this.#memtable.entryOf(key, this.#step)
+    // Keys that ascend are new, and need no index.
+    const isGreatest = key > this.#greatestKey
+    const previous = isGreatest ? NONE : this.#memtable.entryOf(key, this.#step)
     const previousBytes = previous === NONE ? 0 : entries.dataBytes(previous)
     const bytes = this.bytes + key.length + (value === undefined ? 0 : value.length) - previousBytes
     if (bytes > MAX_TRANSACTION_BYTES || (previous === NONE && this.size >= MAX_TRANSACTION_KEYS)) {
@@ -89,6 +95,7 @@ export class WriteSet {
     if (previous !== NONE) this.#savepoints?.beforeOverwrite(entries.ts(previous), previousBytes)
     entries.add(key, value, ++this.#step, 0)
     this.bytes = bytes
+    if (isGreatest) this.#greatestKey = key
     if (entries.writtenBytes > SMALL_BYTES) this.#fewKeys = undefined
     if (previous === NONE) {
       this.size++
@@ -148,8 +155,7 @@ export class WriteSet {
   /** For the end of the transaction. Its keys can still be listed. */
   release(): void {
     if (this.#memtable === undefined || this.#fewKeys === undefined || this.#isLent) return
-    this.#memtable.clear()
-    if (idle.length < MAX_IDLE_MEMTABLES) idle.push(this.#memtable)
+    giveBack(this.#memtable)
     this.#memtable = undefined
   }
 

@@ -14,6 +14,12 @@ const NEWEST = 4
 /** Random, so that nobody can choose keys that collide. */
 const SEED = Math.floor(Math.random() * 2 ** 32) | 0
 
+const MIN_EXPECTED_COUNT = 32
+
+function slotsFor(count: number): Int32Array {
+  return new Int32Array(4 * 2 ** Math.ceil(Math.log2(count)))
+}
+
 function mix(hash: number, byte: number): number {
   const product = Math.imul(hash ^ byte, 0x9e3779b1)
   return product ^ (product >>> 15)
@@ -31,9 +37,9 @@ export class Chains {
   #links: Int32Array
   #end = FIRST
 
-  constructor(entries: Entries, expectedCount = 32) {
+  constructor(entries: Entries, expectedCount = MIN_EXPECTED_COUNT) {
     this.#entries = entries
-    this.#slots = new Int32Array(4 * 2 ** Math.ceil(Math.log2(expectedCount)))
+    this.#slots = slotsFor(expectedCount)
     this.#links = new Int32Array((FIRST + expectedCount) * LINK_WORDS)
   }
 
@@ -51,7 +57,11 @@ export class Chains {
   /** Forgets every entry. The next `catchUp` starts from the first. */
   clear(): void {
     if (this.size < this.#end - FIRST) this.#links.fill(0, 0, this.#end * LINK_WORDS)
-    this.#slots.fill(0)
+    if (this.size === 0) return
+    // Wiping a large table that held a few keys would cost more than making a small one.
+    if (this.#slots.length > 4 * MIN_EXPECTED_COUNT + 64 * this.size)
+      this.#slots = slotsFor(MIN_EXPECTED_COUNT)
+    else this.#slots.fill(0)
     this.#end = FIRST
     this.size = 0
   }

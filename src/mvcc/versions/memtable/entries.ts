@@ -64,6 +64,11 @@ export class Entries {
     return this.end - FIRST
   }
 
+  /** What can be added before another chunk is needed. */
+  get spareBytes(): number {
+    return this.#tailBytes - this.#usedBytes
+  }
+
   /** Copies the key and the value. Without a value it is a tombstone. */
   add(key: Bytes, value: Span | undefined, ts: number, time: number): void {
     const start = this.#claim(key.length + (value === undefined ? 0 : value.length))
@@ -116,6 +121,9 @@ export class Entries {
     this.end = FIRST
     this.writtenBytes = 0
     this.#usedBytes = 0
+    if (this.#tail <= 0) return
+    this.#chunks.splice(0, this.#tail)
+    this.#tail = 0
   }
 
   chunk(entry: number): Buffer {
@@ -239,7 +247,7 @@ export class Entries {
   /** Gives the offset of that many bytes in the tail, which may be a new chunk. */
   #claim(bytes: number): number {
     if (this.#usedBytes + bytes >= this.#tailBytes) {
-      const usualBytes = Math.min(Math.max(FIRST_CHUNK_BYTES, this.writtenBytes), MAX_CHUNK_BYTES)
+      const usualBytes = Math.min(Math.max(FIRST_CHUNK_BYTES, 2 * this.#tailBytes), MAX_CHUNK_BYTES)
       this.#tailBytes = Math.max(usualBytes, bytes)
       this.#tail = this.#chunks.push(Buffer.allocUnsafeSlow(this.#tailBytes)) - 1
       this.#usedBytes = 0
