@@ -68,7 +68,7 @@ test('every version of a long chain is found in a few steps', () => {
   const memtable = new Memtable()
   const { entries } = memtable
   for (let ts = 2; ts <= 40_000; ts += 2) entries.add('key', undefined, ts, 0)
-  memtable.index()
+  memtable.find('key', 2)
   let steps = 0
   const tsOf = entries.ts.bind(entries)
   entries.ts = (entry) => ++steps && tsOf(entry)

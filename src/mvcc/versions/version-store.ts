@@ -31,10 +31,6 @@ export function pageBytesOf({ versions, commits }: Trees): number {
   return [...versions.indexes, ...commits.indexes].reduce((sum, { bytes }) => sum + bytes, 0)
 }
 
-/** The next memtable is made ready for as many entries as the last one had, within these bounds. */
-const MIN_EXPECTED_ENTRIES = 32
-const MAX_EXPECTED_ENTRIES = 2 ** 20
-
 export class VersionStore {
   active: Memtable
   frozen: Memtable | undefined
@@ -101,10 +97,9 @@ export class VersionStore {
 
   freeze(): Memtable {
     const frozen = this.active
-    const { count, writtenBytes } = frozen.entries
     this.frozen = frozen
-    this.#retiredBytes += writtenBytes
-    this.active = new Memtable(Math.min(Math.max(count, MIN_EXPECTED_ENTRIES), MAX_EXPECTED_ENTRIES))
+    this.#retiredBytes += frozen.entries.writtenBytes
+    this.active = new Memtable(frozen)
     return frozen
   }
 

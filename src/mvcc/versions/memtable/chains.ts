@@ -1,153 +1,82 @@
-import type { Bytes } from '../../../bytes.js'
-import { type Entries, FIRST, NONE } from './entries.js'
+import { type Entries, FIRST, grownCount, NONE } from './entries.js'
+import type { KeyTable } from './key-table.js'
 
-/** Each entry's links. A key that is written once has only zeros here, and never touches this memory. */
-const LINK_WORDS = 5
-const OLDER = 0
-const NEWER = 1
+const LINK_WORDS = 4
+const NEWER = 0
 /** An older version, so placed that a search of the chain takes logarithmic time (Myers' skew-binary lists). */
-const JUMP = 2
-const DEPTH = 3
-/** Kept by a chain's first entry only. */
-const NEWEST = 4
-
-/** Random, so that nobody can choose keys that collide. */
-const SEED = Math.floor(Math.random() * 2 ** 32) | 0
-
-const MIN_EXPECTED_COUNT = 32
-
-function slotsFor(count: number): Int32Array {
-  return new Int32Array(4 * 2 ** Math.ceil(Math.log2(count)))
-}
-
-function mix(hash: number, byte: number): number {
-  const product = Math.imul(hash ^ byte, 0x9e3779b1)
-  return product ^ (product >>> 15)
-}
+const JUMP = 1
+const DEPTH = 2
+/** Of a chain's first entry, its newest. Of any other, its first. */
+const OTHER_END = 3
 
 /**
- * Finds the versions of a key. A hash table leads to the key's first entry, which names its chain, and links lead
- * on from there. It takes in new entries when `catchUp` is called, so that a commit need not wait for that.
+ * The links that it takes to walk and search the versions of a key. A chain is named by its first entry. Plain reads
+ * and commits need none of this, so entries are linked only when a reader asks. The key table must have them by then.
  */
 export class Chains {
-  size = 0
   readonly #entries: Entries
-  /** Open addressing, at most half full. A slot is a hash and a first entry. */
-  #slots: Int32Array
-  #links: Int32Array
+  readonly #keys: KeyTable
+  /** Empty until a key is overwritten. */
+  #links = new Int32Array(0)
   #end = FIRST
 
-  constructor(entries: Entries, expectedCount = MIN_EXPECTED_COUNT) {
+  constructor(entries: Entries, keys: KeyTable) {
     this.#entries = entries
-    this.#slots = slotsFor(expectedCount)
-    this.#links = new Int32Array((FIRST + expectedCount) * LINK_WORDS)
+    this.#keys = keys
   }
 
-  catchUp(): void {
-    const { end } = this.#entries
-    if (this.#end === end) return
-    if (end * LINK_WORDS > this.#links.length) {
-      const links = new Int32Array(2 * end * LINK_WORDS)
-      if (this.size < this.#end - FIRST) links.set(this.#links)
-      this.#links = links
+  /** Links the entries before `end`. */
+  catchUp(end: number): void {
+    for (; this.#end < end; this.#end++) {
+      const older = this.#keys.older(this.#end)
+      if (older !== NONE) this.#link(older, this.#end)
     }
-    while (this.#end < end) this.#add(this.#end++)
-  }
-
-  /** Forgets every entry. The next `catchUp` starts from the first. */
-  clear(): void {
-    if (this.size < this.#end - FIRST) this.#links.fill(0, 0, this.#end * LINK_WORDS)
-    if (this.size === 0) return
-    // Wiping a large table that held a few keys would cost more than making a small one.
-    if (this.#slots.length > 4 * MIN_EXPECTED_COUNT + 64 * this.size)
-      this.#slots = slotsFor(MIN_EXPECTED_COUNT)
-    else this.#slots.fill(0)
-    this.#end = FIRST
-    this.size = 0
-  }
-
-  /** The key's first entry, or `NONE`. */
-  find(key: Bytes): number {
-    let hash = SEED
-    for (let i = 0; i < key.length; i++) hash = mix(hash, key.charCodeAt(i))
-    const slots = this.#slots
-    const mask = slots.length - 2
-    for (let slot = hash & mask; ; slot = (slot + 2) & mask) {
-      const first = slots[slot + 1]
-      if (first === NONE || (slots[slot] === hash && this.#entries.compareKey(first, key) === 0)) return first
-    }
-  }
-
-  newest(first: number): number {
-    return this.#links[first * LINK_WORDS + NEWEST] || first
   }
 
   older(entry: number): number {
-    return this.#links[entry * LINK_WORDS + OLDER]
+    return this.#keys.older(entry)
   }
 
   newer(entry: number): number {
-    return this.#links[entry * LINK_WORDS + NEWER]
+    return this.#linkOf(entry, NEWER)
   }
 
-  /** The chain's newest entry at or before `ts`, or `NONE`. */
-  at(first: number, ts: number): number {
+  newest(first: number): number {
+    return this.#linkOf(first, OTHER_END) || first
+  }
+
+  /** The newest entry at or before `ts`, of `from` and those that it overwrote, or `NONE`. */
+  at(from: number, ts: number): number {
     const entries = this.#entries
-    let entry = this.newest(first)
+    let entry = from
     while (entry !== NONE && entries.ts(entry) > ts) {
-      const jump = this.#links[entry * LINK_WORDS + JUMP]
+      const jump = this.#linkOf(entry, JUMP)
       entry = jump !== NONE && entries.ts(jump) > ts ? jump : this.older(entry)
     }
     return entry
   }
 
-  #add(entry: number): void {
-    const entries = this.#entries
-    const chunk = entries.chunk(entry)
-    const start = entries.start(entry)
-    let hash = SEED
-    for (let at = start, end = start + entries.keyLength(entry); at < end; at++) hash = mix(hash, chunk[at])
-    const slots = this.#slots
-    const mask = slots.length - 2
-    let slot = hash & mask
-    for (let first = slots[slot + 1]; first !== NONE; first = slots[slot + 1]) {
-      if (slots[slot] === hash && entries.compare(first, entry, 0) === 0) {
-        this.#link(first, entry)
-        return
-      }
-      slot = (slot + 2) & mask
-    }
-    slots[slot] = hash
-    slots[slot + 1] = entry
-    if (4 * ++this.size > slots.length) this.#growSlots()
+  #linkOf(entry: number, link: number): number {
+    return entry * LINK_WORDS < this.#links.length ? this.#links[entry * LINK_WORDS + link] : NONE
   }
 
-  #link(first: number, entry: number): void {
+  #link(older: number, entry: number): void {
+    if (entry * LINK_WORDS >= this.#links.length) {
+      const larger = new Int32Array(grownCount(this.#entries.end) * LINK_WORDS)
+      larger.set(this.#links)
+      this.#links = larger
+    }
     const links = this.#links
-    const older = this.newest(first)
+    const depth = links[older * LINK_WORDS + DEPTH]
+    const first = depth === 0 ? older : links[older * LINK_WORDS + OTHER_END]
     const jump = links[older * LINK_WORDS + JUMP] || first
     const secondJump = links[jump * LINK_WORDS + JUMP] || first
-    const depth = links[older * LINK_WORDS + DEPTH]
     const jumpDepth = links[jump * LINK_WORDS + DEPTH]
     const areEqualJumps = depth - jumpDepth === jumpDepth - links[secondJump * LINK_WORDS + DEPTH]
-    links[entry * LINK_WORDS + OLDER] = older
     links[entry * LINK_WORDS + JUMP] = areEqualJumps ? secondJump : older
     links[entry * LINK_WORDS + DEPTH] = depth + 1
+    links[entry * LINK_WORDS + OTHER_END] = first
     links[older * LINK_WORDS + NEWER] = entry
-    links[first * LINK_WORDS + NEWEST] = entry
-  }
-
-  #growSlots(): void {
-    const old = this.#slots
-    const slots = new Int32Array(2 * old.length)
-    const mask = slots.length - 2
-    for (let from = 0; from < old.length; from += 2) {
-      if (old[from + 1] === NONE) continue
-      let slot = old[from] & mask
-      while (slots[slot + 1] !== NONE) slot = (slot + 2) & mask
-      slots[slot] = old[from]
-      slots[slot + 1] = old[from + 1]
-    }
-    this.#slots = slots
+    links[first * LINK_WORDS + OTHER_END] = entry
   }
 }

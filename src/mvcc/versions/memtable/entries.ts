@@ -34,6 +34,14 @@ const MAX_COPY_BYTES = 64 * 1024
 /** A tiny version still takes a row and a place in each index, so it counts this much towards a checkpoint. */
 const MIN_WEIGHT = 128
 
+/** After some steps of growth this comes to a little more than a memtable of the default size ever holds. */
+export const MIN_EXPECTED_COUNT = 40
+
+/** The room to make once `count` entries fill an array. Fresh memory costs nothing until it is touched. */
+export function grownCount(count: number): number {
+  return count * (count < 2 ** 18 ? 4 : 2)
+}
+
 export function weightOf(dataBytes: number): number {
   return Math.max(MIN_WEIGHT, dataBytes)
 }
@@ -55,8 +63,8 @@ export class Entries {
   #tailBytes = 0
   #usedBytes = 0
 
-  constructor(expectedCount = 32) {
-    this.#words = new Int32Array((FIRST + expectedCount) * ROW_WORDS)
+  constructor(expectedCount = 0) {
+    this.#words = new Int32Array(Math.max(MIN_EXPECTED_COUNT, expectedCount) * ROW_WORDS)
     this.#doubles = new Float64Array(this.#words.buffer)
   }
 
@@ -277,7 +285,7 @@ export class Entries {
   }
 
   #growRows(): void {
-    const words = new Int32Array(2 * this.#words.length)
+    const words = new Int32Array(grownCount(this.end) * ROW_WORDS)
     words.set(this.#words)
     this.#words = words
     this.#doubles = new Float64Array(words.buffer)

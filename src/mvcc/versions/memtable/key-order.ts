@@ -15,7 +15,7 @@ const ENTRIES_PER_STEP = 64 * BUILT_NODE_LENGTH
 
 /**
  * A memtable's chains in key order, in a B-tree from which nothing is removed. A commit never waits for it: new
- * entries are sorted in when a reader needs them. `chains` must have caught up by then.
+ * entries are sorted in when a reader needs them.
  */
 export class KeyOrder {
   root = new OrderNode('', [])
@@ -34,12 +34,17 @@ export class KeyOrder {
   /** Sorts in the entries before `end`, at once. */
   catchUp(end: number): void {
     if (end <= this.#end) return
+    this.#chains.catchUp(end)
     if (this.#isWorthRebuilding(end)) finish(this.#rebuild(end))
     while (this.#end < end) this.#insert(this.#end++)
   }
 
   /** `catchUp` in steps. Commits and readers may come between them. */
   *sortIn(end: number): Steps {
+    for (let linked = this.#end; linked < end; yield) {
+      linked = Math.min(linked + ENTRIES_PER_STEP, end)
+      this.#chains.catchUp(linked)
+    }
     if (this.#isWorthRebuilding(end)) yield* this.#rebuild(end)
     while (this.#end < end) {
       this.#insert(this.#end++)

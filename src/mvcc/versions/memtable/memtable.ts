@@ -2,7 +2,8 @@
  * Recent versions, held as bytes: those committed since a checkpoint, or those that a transaction has written.
  *
  *   entries    every version, in the order of timestamps. The log is written from these bytes
- *   chains     a hash table from a key to its versions. It catches up while the disk works, or at a read
+ *   key table  from a key to its newest version. It catches up while the disk works, or at a read
+ *   chains     links among the versions of a key. They catch up with the order, or at a read of an old snapshot
  *   order      the keys in order, with timestamp bounds. It catches up at a scan, when idle, or at a checkpoint
  *
  * Adding a version touches only the first, so a write makes no object and searches nothing.
@@ -14,29 +15,37 @@ import type { Cursor, Version } from '../../version.js'
 import { Chains } from './chains.js'
 import { Entries, FIRST, NONE, UNWRITTEN } from './entries.js'
 import { KeyOrder } from './key-order.js'
+import { KeyTable } from './key-table.js'
 import { KeyWalk } from './key-walk.js'
 import type { OrderNode } from './order-node.js'
 
+/** A read goes back this many versions before it asks for the links of a search. */
+const MAX_STEPS_BACK = 8
+const MAX_EXPECTED_COUNT = 2 ** 20
+
 export class Memtable {
   readonly entries: Entries
-  readonly #chains: Chains
+  readonly #keys: KeyTable
+  #chains: Chains | undefined
   #order: KeyOrder | undefined
 
-  /** `expectedCount` spares a large one from growing, which would hold up the event loop. */
-  constructor(expectedCount?: number) {
-    this.entries = new Entries(expectedCount)
-    this.#chains = new Chains(this.entries, expectedCount)
+  /** It makes room for as much as `model` holds, since growing would hold up the event loop. */
+  constructor(model?: Memtable) {
+    const expected = (count: number): number => Math.min(Math.ceil(1.125 * count), MAX_EXPECTED_COUNT)
+    this.entries = new Entries(expected(model?.entries.count ?? 0))
+    this.#keys = new KeyTable(this.entries, expected(model === undefined ? 0 : model.#keys.size))
   }
 
-  /** With every entry in them. */
+  /** With every entry linked. */
   get chains(): Chains {
-    this.index()
-    return this.#chains
+    const chains = this.#lazyChains()
+    chains.catchUp(this.entries.end)
+    return chains
   }
 
   /** Does now what the next read would have to do first. */
   index(): void {
-    this.#chains.catchUp()
+    this.#keys.catchUp()
   }
 
   hasVersionsAt(snapshotTs: number): boolean {
@@ -45,8 +54,13 @@ export class Memtable {
 
   /** The entry of the newest version of `key` at or before `snapshotTs`, or `NONE`. */
   entryOf(key: Bytes, snapshotTs: number): number {
-    const first = this.hasVersionsAt(snapshotTs) ? this.chains.find(key) : NONE
-    return first === NONE ? NONE : this.#entryAt(first, snapshotTs)
+    if (!this.hasVersionsAt(snapshotTs)) return NONE
+    this.index()
+    let entry = this.#keys.newestOf(key)
+    for (let steps = 1; entry !== NONE && this.entries.ts(entry) > snapshotTs; steps++) {
+      entry = steps < MAX_STEPS_BACK ? this.#keys.older(entry) : this.chains.at(entry, snapshotTs)
+    }
+    return this.#unlessUnwritten(entry)
   }
 
   find(key: Bytes, snapshotTs: number): Version | undefined {
@@ -68,11 +82,12 @@ export class Memtable {
 
   /** For each key in the range, its newest version at or before `snapshotTs`, tombstones included. */
   visible(range: KeyRange, reverse: boolean, snapshotTs: number): Cursor {
+    const chains = this.#lazyChains()
     const walk = this.#walk(range, reverse, snapshotTs, (node) => node.minTs <= snapshotTs)
     return {
       next: () => {
         for (let first = walk.next(); first !== NONE; first = walk.next()) {
-          const entry = this.#entryAt(first, snapshotTs)
+          const entry = this.#unlessUnwritten(chains.at(chains.newest(first), snapshotTs))
           if (entry !== NONE) return this.entries.version(entry)
         }
         return undefined
@@ -81,15 +96,16 @@ export class Memtable {
   }
 
   /**
-   * Every version in the range, by key and timestamp. Of the key `range.low`, only those after `afterTs`. Keys
-   * that were first written after `throughTs` may be left out.
+   * Every version in the range, by key and timestamp. Of the key `range.low`, only those after `afterTs`. Versions
+   * after `throughTs` may be left out.
    */
   versions(range: KeyRange, afterTs = 0, throughTs = Infinity): Cursor {
-    const { entries, chains } = this
+    const { entries } = this
+    const chains = this.#lazyChains()
     const walk = this.#walk(range, false, throughTs, (node) => node.minTs <= throughTs)
     let entry = walk.next()
     if (entry !== NONE && afterTs >= entries.ts(entry) && entries.compareKey(entry, range.low) === 0) {
-      entry = chains.newer(chains.at(entry, afterTs)) || walk.next()
+      entry = chains.newer(chains.at(chains.newest(entry), afterTs)) || walk.next()
     }
     let key: Bytes | undefined
     return {
@@ -106,7 +122,8 @@ export class Memtable {
 
   /** The keys in the range that have a version after `ts`. */
   *keysChangedAfter(ts: number, range: KeyRange): Generator<Bytes> {
-    const { entries, chains } = this
+    const { entries } = this
+    const chains = this.#lazyChains()
     if (entries.firstAfter(ts) === entries.end) return
     const walk = this.#walk(range, false, Infinity, (node) => node.maxTs > ts)
     for (let first = walk.next(); first !== NONE; first = walk.next()) {
@@ -127,12 +144,19 @@ export class Memtable {
   }
 
   #forgetIndexes(): void {
-    this.#chains.clear()
+    this.#keys.clear()
+    this.#chains = undefined
     this.#order = undefined
   }
 
+  #lazyChains(): Chains {
+    this.index()
+    this.#chains ??= new Chains(this.entries, this.#keys)
+    return this.#chains
+  }
+
   #lazyOrder(): KeyOrder {
-    const { chains } = this
+    const chains = this.#lazyChains()
     this.#order ??= new KeyOrder(this.entries, chains)
     return this.#order
   }
@@ -146,8 +170,7 @@ export class Memtable {
     return new KeyWalk(this.orderThrough(throughTs), this.entries, range, reverse, isWanted)
   }
 
-  #entryAt(first: number, snapshotTs: number): number {
-    const entry = this.#chains.at(first, snapshotTs)
-    return this.entries.valueLength(entry) === UNWRITTEN ? NONE : entry
+  #unlessUnwritten(entry: number): number {
+    return entry !== NONE && this.entries.valueLength(entry) === UNWRITTEN ? NONE : entry
   }
 }
