@@ -5,14 +5,13 @@ import type { Stats } from './types.js'
 /** Reads no page, and works after `close` too. */
 export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: Store): Stats {
   const { memtables, trees } = engine.store
-  const { indexes } = trees.versions
   return {
     nextTs: engine.oracle.last + 1,
     oldestTs: engine.collector.oldestReadableTs,
     retain: engine.settings.retain,
-    versions: indexes.reduce(
-      (sum, index) => sum + index.versions,
-      memtables.reduce((sum, { entries }) => sum + entries.count, 0),
+    versions: memtables.reduce(
+      (sum, { entries }) => sum + entries.count,
+      trees.versions.total('versions') + trees.recent.total('versions'),
     ),
     openSnapshots: engine.snapshots.pins.length,
     pendingCommits: engine.pending.count,

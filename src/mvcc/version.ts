@@ -51,6 +51,26 @@ export interface Cursor {
 
 export const NO_VERSIONS: Cursor = { next: () => undefined }
 
+/** Merges two ascending cursors of all versions. Where both have a key, `older` goes first. */
+export function interleave(older: Cursor, newer: Cursor): Cursor {
+  let late = newer.next()
+  if (late === undefined) return older
+  let early = older.next()
+  return {
+    next(): Version | undefined {
+      let version: Version | undefined
+      if (early !== undefined && (late === undefined || early.key <= late.key)) {
+        version = early
+        early = older.next()
+      } else if (late !== undefined) {
+        version = late
+        late = newer.next()
+      }
+      return version
+    },
+  }
+}
+
 export interface CommitStamp {
   readonly ts: number
   /** Wall-clock milliseconds, never lower than an earlier commit's. */

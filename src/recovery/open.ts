@@ -123,7 +123,7 @@ async function recover(
     const root = checkpoints.reader.loadRoot(found)
     const state = replay.stateAfter(root, checkpoints.source, directory)
     if (settings.preload)
-      for (const tree of [state.trees.versions, state.trees.commits])
+      for (const tree of [state.trees.versions, state.trees.recent, state.trees.commits])
         await new Pacer(environment.sliceMs).run(tree.preload())
 
     await replay.secureTail(disk)

@@ -5,6 +5,7 @@ import { type SettingChange, Settings } from '../mvcc/settings.js'
 import type { CommitStamp } from '../mvcc/version.js'
 import { Memtable } from '../mvcc/versions/memtable/memtable.js'
 import type { PageSource } from '../mvcc/versions/tree/page-ref.js'
+import { RecentTree } from '../mvcc/versions/tree/recent-tree.js'
 import { Tree } from '../mvcc/versions/tree/tree.js'
 import { type Disk, writeFully } from '../storage/disk.js'
 import { MANIFEST_FILE } from '../storage/format.js'
@@ -61,6 +62,7 @@ export class Replay {
     return {
       trees: {
         versions: new Tree(root.versions, source),
+        recent: new RecentTree(root.recent, source),
         commits: new Tree(root.commits, source),
         lastCommitTs: root.lastCommit.ts,
       },

@@ -60,7 +60,7 @@ export class StoreBuilder {
       // First, because the last value may lie in a page of a store that is about to close.
       const versions = builder.#finishVersions()
       await builder.#mergeIndexBatch()
-      const root = { ...facts, versions, commits: builder.#commits.indexes }
+      const root = { ...facts, versions, commits: builder.#commits.indexes, recent: [] }
       await writer.publish(root, 1)
       return root
     } catch (error) {
@@ -104,7 +104,7 @@ export class StoreBuilder {
     let next = 0
     const entries = { next: () => (next < order.length ? batch.version(order[next++]) : undefined) }
     const merge = mergeTree(this.#commits, entries, NOTHING_COLLECTED, this.#writer, this.#environment)
-    this.#commits = await runSteps(merge, this.#writer, this.#pacer)
+    this.#commits = new Tree(await runSteps(merge, this.#writer, this.#pacer), this.#commits.source)
     this.#indexBatch = new Entries()
   }
 }

@@ -10,9 +10,10 @@ import { ioError, MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Engine } from '../mvcc/engine.js'
 import { sortIndexEntries } from '../mvcc/history/commit-index.js'
-import { ALL_KEYS } from '../mvcc/key-range.js'
 import type { Memtable } from '../mvcc/versions/memtable/memtable.js'
+import { mergeMemtable } from '../mvcc/versions/merge.js'
 import { holdsGarbage } from '../mvcc/versions/tree/page-summary.js'
+import { Tree } from '../mvcc/versions/tree/tree.js'
 import { mergeTree } from '../mvcc/versions/tree/tree-merge.js'
 import { pageBytesOf, type Trees } from '../mvcc/versions/version-store.js'
 import type { Environment } from './environment.js'
@@ -34,6 +35,7 @@ interface Cut {
   readonly memtable: Memtable
   readonly facts: StoreFacts
   readonly firstSegment: Promise<number>
+  readonly isThorough: boolean
 }
 
 export function factsOf({ oracle, pending, lastCommitTime, collector, settings }: Engine): StoreFacts {
@@ -62,6 +64,7 @@ export class Checkpointer {
   #retryDelayMs = 0
   #failedAtMs = 0
   #collectsFirst = false
+  #isNextThorough = false
   #idleTicks = 0
 
   constructor(
@@ -95,6 +98,12 @@ export class Checkpointer {
     return this.run()
   }
 
+  /** `run`, which also empties the recent tree, so that no page is left with garbage. */
+  runThoroughly(): Promise<void> {
+    this.#isNextThorough = true
+    return this.run()
+  }
+
   async idle(): Promise<void> {
     await (this.#queued ?? this.#running)?.catch(() => {})
   }
@@ -115,9 +124,12 @@ export class Checkpointer {
     const { writtenBytes } = store.active.entries
     const hasLeftovers = (): boolean =>
       writtenBytes > 0 ||
+      store.trees.recent.indexes.length > 0 ||
       store.trees.versions.indexes.some((index) => holdsGarbage(index, collector.retention))
     const isIdle = ++this.#idleTicks % IDLE_TICKS === 0
-    this.#startIf(writtenBytes >= this.#checkpointBytes || (isIdle && hasLeftovers()))
+    const tidies = isIdle && hasLeftovers()
+    this.#isNextThorough ||= tidies
+    this.#startIf(writtenBytes >= this.#checkpointBytes || tidies)
   }
 
   assertWritable(): void {
@@ -155,7 +167,9 @@ export class Checkpointer {
     try {
       if (this.#cut !== undefined) await this.#checkpoint(this.#cut)
       if (this.#collectsFirst) this.#engine.collectSome()
-      if (this.#hasNews()) await this.#checkpoint(this.#freeze())
+      const cut = this.#hasNews() ? this.#freeze() : undefined
+      this.#isNextThorough &&= this.#queued !== undefined
+      if (cut !== undefined) await this.#checkpoint(cut)
       this.#collectsFirst &&= this.#queued !== undefined
       this.failure = undefined
       this.#retryDelayMs = 0
@@ -168,11 +182,12 @@ export class Checkpointer {
   }
 
   #hasNews(): boolean {
-    const { oracle, collector } = this.#engine
+    const { oracle, collector, store } = this.#engine
     const { lastTs, retention } = this.#published
     return (
       this.failure !== undefined ||
       this.#log.bytes > 0 ||
+      (this.#isNextThorough && store.trees.recent.indexes.length > 0) ||
       oracle.last !== lastTs ||
       collector.retention.horizon !== retention.horizon ||
       collector.retention.purgeHorizon !== retention.purgeHorizon
@@ -184,6 +199,7 @@ export class Checkpointer {
       memtable: this.#engine.store.freeze(),
       facts: factsOf(this.#engine),
       firstSegment: this.#log.seal(),
+      isThorough: this.#isNextThorough,
     }
     return this.#cut
   }
@@ -198,10 +214,15 @@ export class Checkpointer {
     const writer = await this.#store.begin()
     let trees: Trees
     try {
-      trees = await this.#merge(cut.memtable, facts, writer)
+      trees = await this.#merge(cut, facts, writer)
       this.#log.assertWritable()
       await writer.publish(
-        { ...facts, versions: trees.versions.indexes, commits: trees.commits.indexes },
+        {
+          ...facts,
+          versions: trees.versions.indexes,
+          commits: trees.commits.indexes,
+          recent: trees.recent.indexes,
+        },
         firstSegment,
       )
     } catch (error) {
@@ -227,21 +248,21 @@ export class Checkpointer {
   }
 
   async #merge(
-    memtable: Memtable,
+    { memtable, isThorough }: Cut,
     { retention, lastCommit }: StoreFacts,
     writer: CheckpointWriter,
   ): Promise<Trees> {
-    const { versions, commits } = this.#engine.store.trees
+    const { trees } = this.#engine.store
     const { horizon } = retention
-    const shape = this.#environment
-    const pacer = new Pacer(shape.sliceMs)
-    await pacer.run(memtable.sortIn())
-    const indexEntries = await pacer.run(sortIndexEntries(memtable.entries, horizon))
-    const newVersions = mergeTree(versions, memtable.versions(ALL_KEYS), retention, writer, shape)
-    const newCommits = mergeTree(commits, indexEntries, { horizon, purgeHorizon: horizon }, writer, shape)
+    const rules = this.#environment
+    const pacer = new Pacer(rules.sliceMs)
+    const aim = { horizons: retention, isThorough }
+    const versionTrees = await runSteps(mergeMemtable(trees, memtable, aim, writer, rules), writer, pacer)
+    const entries = await pacer.run(sortIndexEntries(memtable.entries, horizon))
+    const commits = mergeTree(trees.commits, entries, { horizon, purgeHorizon: horizon }, writer, rules)
     return {
-      versions: await runSteps(newVersions, writer, pacer),
-      commits: await runSteps(newCommits, writer, pacer),
+      ...versionTrees,
+      commits: new Tree(await runSteps(commits, writer, pacer), trees.commits.source),
       lastCommitTs: lastCommit.ts,
     }
   }

@@ -1,10 +1,10 @@
 import { MiB } from '../limits.js'
-import type { TreeShape } from '../mvcc/versions/tree/page-ref.js'
+import type { MergeRules } from '../mvcc/versions/merge.js'
 import type { Disk } from './disk.js'
 import { nodeDisk } from './node-disk.js'
 
 /** The machine, and the sizes that users do not choose. Tests shrink them to reach every path quickly. */
-export interface Environment extends TreeShape {
+export interface Environment extends MergeRules {
   readonly disk: Disk
   readonly now: () => number
   readonly randomBytes: (length: number) => Buffer
@@ -31,6 +31,7 @@ export const defaultEnvironment: Environment = {
   randomBytes: (length) => crypto.getRandomValues(Buffer.alloc(length)),
   pageBytes: 8192,
   fanout: 256,
+  rewriteBytes: 256 * MiB,
   segmentBytes: 16 * MiB,
   gatherBytes: MiB / 4,
   zeroFillBytes: MiB / 4,

@@ -91,7 +91,7 @@ export class Store implements CommitSink {
   async collect(belowTs: number | undefined): Promise<void> {
     this.#assertUsable()
     this.engine.collect(belowTs)
-    await this.checkpointer.run()
+    await this.checkpointer.runThoroughly()
   }
 
   close(): Promise<void> {

@@ -3,7 +3,7 @@ import { expect } from 'vitest'
 import { Chains } from '../../src/mvcc/versions/memtable/chains.js'
 import { Entries } from '../../src/mvcc/versions/memtable/entries.js'
 import { KeyTable } from '../../src/mvcc/versions/memtable/key-table.js'
-import { OrderNode } from '../../src/mvcc/versions/memtable/order-node.js'
+import { RangeNode } from '../../src/mvcc/versions/range-node.js'
 import { PageWalk } from '../../src/mvcc/versions/tree/page-walk.js'
 import { Tree } from '../../src/mvcc/versions/tree/tree.js'
 import { defaultEnvironment } from '../../src/storage/environment.js'
@@ -24,7 +24,7 @@ export function writeRun(db, from, to, value?) {
 }
 
 function startMeter() {
-  const originals = [Chains, Entries, KeyTable, OrderNode, PageWalk, Tree].flatMap(({ prototype }) =>
+  const originals = [Chains, Entries, KeyTable, RangeNode, PageWalk, Tree].flatMap(({ prototype }) =>
     Object.entries(Object.getOwnPropertyDescriptors(prototype))
       .filter(([name, { value }]) => name !== 'constructor' && typeof value === 'function')
       .map(([name, { value }]) => ({ prototype, name, method: value })),

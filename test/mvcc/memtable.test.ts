@@ -42,7 +42,7 @@ test.each(Object.entries(KEY_SHAPES))('a memtable finds and walks %s while it gr
     if (sorting.next().done) sorting = memtable.sortIn()
     const [low, high] = [0, 1].map(() => makeKey(random, random.below(ts))).sort()
     const snapshotTs = ts - random.below(Math.min(ts, 300))
-    expect(memtable.find(low, snapshotTs)?.ts).toBe(expectedAt(low, snapshotTs))
+    expect(memtable.peek(low, snapshotTs)?.ts).toBe(expectedAt(low, snapshotTs))
     const range = { low: random.chance(0.3) ? '' : low, high: random.chance(0.3) ? undefined : high }
     const reverse = random.chance(0.5)
     const keys = [...chains.keys()].filter((key) => contains(range, key)).sort()
@@ -56,7 +56,7 @@ test.each(Object.entries(KEY_SHAPES))('a memtable finds and walks %s while it gr
     const walked = drain(memtable.visible(range, reverse, snapshotTs), () => {
       if (ts >= stopAt || !random.chance(0.1)) return
       add()
-      memtable.orderThrough(ts)
+      memtable.nodesThrough(ts)
     })
     expect(reverse ? walked.reverse() : walked).toEqual(expected.map(([key, at]) => [key, at, `${at}`]))
   }
@@ -68,13 +68,13 @@ test('every version of a long chain is found in a few steps', () => {
   const memtable = new Memtable()
   const { entries } = memtable
   for (let ts = 2; ts <= 40_000; ts += 2) entries.add('key', undefined, ts, 0)
-  memtable.find('key', 2)
+  memtable.peek('key', 2)
   let steps = 0
   const tsOf = entries.ts.bind(entries)
   entries.ts = (entry) => ++steps && tsOf(entry)
   for (let snapshotTs = 2; snapshotTs <= 40_000; snapshotTs += 7) {
     steps = 0
-    expect(memtable.find('key', snapshotTs).ts).toBe(snapshotTs - (snapshotTs % 2))
+    expect(memtable.peek('key', snapshotTs).ts).toBe(snapshotTs - (snapshotTs % 2))
     expect(steps).toBeLessThan(100)
   }
 })
@@ -94,6 +94,6 @@ test('a memtable drops its newest commits, and takes others in their place', () 
     ['c', 1, 'c1'],
     ['c', 2, 'c2'],
   ])
-  expect([memtable.find('a', 9), memtable.entries.writtenBytes]).toEqual([undefined, 3 * 128])
+  expect([memtable.peek('a', 9), memtable.entries.writtenBytes]).toEqual([undefined, 3 * 128])
   expect(beingLogged.toString()).toBe('aa2bb2')
 })

@@ -176,7 +176,7 @@ export class RunDriver extends Driver {
     const cases = {
       'a frozen memtable': frozen !== undefined,
       'an old snapshot': snapshotTs < this.model.lastCommitTs,
-      'three levels of order': active.orderThrough(0).root.children?.[0].children !== undefined,
+      'three levels of order': active.nodesThrough(0).children?.[0].children !== undefined,
       'a value apart':
         indexes.length > 0 && 'ref' in (trees.versions.peek(keyOf(KEYS - 50), snapshotTs) ?? {}),
       'pages of both formats': indexes.some(hasCensus) && !indexes.every(hasCensus),

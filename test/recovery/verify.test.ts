@@ -123,7 +123,7 @@ describe('a store whose checksums are all right', () => {
 describe('the check of one page', () => {
   function soundPage() {
     const refs = []
-    const builder = new PageBuilder(new MemoryCheckpoints(), 4096, (ref) => refs.push(ref))
+    const builder = new PageBuilder(new MemoryCheckpoints(), { pageBytes: 4096 }, (ref) => refs.push(ref))
     builder.add(Version.of('ka', 1, 'x'), 3)
     builder.add(Version.of('ka', 3, undefined), Infinity)
     builder.add(Version.of('kb', 2, 'y'), Infinity)

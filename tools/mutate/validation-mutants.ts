@@ -58,7 +58,7 @@ export const list: MutantList = {
     ]),
     ...mutantsOf('src/mvcc/versions/version-store.ts', [
       ['checkpointed versions are not checked', ' && this.trees.lastCommitTs > snapshotTs', ' && false'],
-      ['checkpointed phantoms are not sought', 'if (this.trees.lastCommitTs > snapshotTs)', 'if (false)'],
+      ['checkpointed phantoms are not sought', 'if (lastCommitTs > snapshotTs)', 'if (false)'],
       [
         'phantoms in the frozen memtable are not sought',
         'of this.memtables) yield* memtable.keys',

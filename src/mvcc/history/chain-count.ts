@@ -17,7 +17,9 @@ export function* countChains(store: VersionStore, snapshotTs: number, horizons: 
     ref.key === range.low &&
     ref.maxTs <= snapshotTs &&
     ref.purgeTs > horizons.purgeHorizon &&
-    store.memtables.every((memtable) => memtable.visible(range, false, snapshotTs).next() === undefined)
+    [...store.memtables, store.trees.recent].every(
+      (layer) => layer.visible(range, false, snapshotTs).next() === undefined,
+    )
 
   /** The longest stretch from `low` that one reference stands for, or else what is left of a data page. */
   const stretchFrom = (low: Bytes): { range: KeyRange; ref?: AnyRef } => {

@@ -1,31 +1,11 @@
 import { type KeyRange, startingAt } from '../key-range.js'
-import { type Cursor, type Horizons, isCollected, type Version } from '../version.js'
+import { type Cursor, type Horizons, interleave, isCollected, type Version } from '../version.js'
 import type { Place } from '../versions/tree/page-summary.js'
 import { treeVersions } from '../versions/tree/tree-reads.js'
 import type { VersionStore } from '../versions/version-store.js'
 
 /** After passing over this many versions of a chain, a scan searches for the next one that it wants. */
 const LONG_RUN = 16
-
-/** Merges two ascending cursors of all versions. Where both have a key, `older` goes first. */
-export function interleave(older: Cursor, newer: Cursor): Cursor {
-  let late = newer.next()
-  if (late === undefined) return older
-  let early = older.next()
-  return {
-    next(): Version | undefined {
-      let version: Version | undefined
-      if (early !== undefined && (late === undefined || early.key <= late.key)) {
-        version = early
-        early = older.next()
-      } else if (late !== undefined) {
-        version = late
-        late = newer.next()
-      }
-      return version
-    },
-  }
-}
 
 /** What the layers hold, collected or not, up to `throughTs` at least. It is good until the layers change. */
 export function storedVersions(
@@ -34,7 +14,8 @@ export function storedVersions(
   afterTs = 0,
   throughTs = Infinity,
 ): Cursor {
-  let cursor = treeVersions(store.trees.versions, range, afterTs)
+  const { versions, recent } = store.trees
+  let cursor = interleave(treeVersions(versions, range, afterTs), treeVersions(recent, range, afterTs))
   for (const memtable of store.memtables) {
     if (memtable.hasVersionsAt(throughTs))
       cursor = interleave(cursor, memtable.versions(range, afterTs, throughTs))

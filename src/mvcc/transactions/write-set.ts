@@ -54,7 +54,7 @@ export class WriteSet {
 
   /** Its `ts` is not a timestamp. */
   find(key: Bytes): Version | undefined {
-    return this.#memtable?.find(key, this.#step)
+    return this.#memtable?.peek(key, this.#step)
   }
 
   /** A test for being written, which outlasts the transaction. */

@@ -1,41 +1,40 @@
 /**
- * A memtable over the layers below it. Where both have a key, the memtable's version hides the other.
+ * A layer over those below it. Where both have a key, the layer's version hides the other.
  *
  * A tombstone has to meet the key that it hides, so a long run of them cannot be passed over unread. But what
- * one reader finds in a range is kept in the memtable's nodes, and the next one skips the range or adds it up.
+ * one reader finds in a range is kept in the layer's nodes, and the next one skips the range or adds it up.
  */
 import type { Bytes } from '../../bytes.js'
 import { beyond, covers, endingBefore, intersect, type KeyRange, overlaps, startingAt } from '../key-range.js'
 import { type Cursor, NO_VERSIONS, type Version } from '../version.js'
-import type { Memtable } from './memtable/memtable.js'
-import type { OrderNode } from './memtable/order-node.js'
-import type { State, Tally } from './state.js'
+import type { RangeNode, Tally } from './range-node.js'
+import type { Layer, State } from './state.js'
 
 /** After this many tombstones in a row, a scan asks whether the run is known, and notes it when it ends. */
 const LONG_RUN = 16
 
-/** One memtable must always lie over the same contents, because its nodes remember them. */
-export function overlay(memtable: Memtable | undefined, ts: number, below: State): State {
-  return memtable?.hasVersionsAt(ts) ? new Overlay(memtable, ts, below) : below
+/** One layer must always lie over the same contents, because its nodes remember them. */
+export function overlay(layer: Layer | undefined, ts: number, below: State): State {
+  return layer?.hasVersionsAt(ts) ? new Overlay(layer, ts, below) : below
 }
 
 class Overlay implements State {
-  readonly memtable: Memtable
+  readonly layer: Layer
   readonly ts: number
   readonly below: State
 
-  constructor(memtable: Memtable, ts: number, below: State) {
-    this.memtable = memtable
+  constructor(layer: Layer, ts: number, below: State) {
+    this.layer = layer
     this.ts = ts
     this.below = below
   }
 
-  get root(): OrderNode {
-    return this.memtable.orderThrough(this.ts).root
+  get root(): RangeNode {
+    return this.layer.nodesThrough(this.ts)
   }
 
   peek(key: Bytes): Version | undefined {
-    return this.memtable.find(key, this.ts) ?? this.below.peek(key)
+    return this.layer.peek(key, this.ts) ?? this.below.peek(key)
   }
 
   scan(range: KeyRange, reverse: boolean): Cursor {
@@ -46,7 +45,7 @@ class Overlay implements State {
     return this.#tallyUnder(this.root, range)
   }
 
-  #tallyUnder(node: OrderNode, range: KeyRange): Tally {
+  #tallyUnder(node: RangeNode, range: KeyRange): Tally {
     const isWhole = covers(range, node)
     const known = node.tallyAt(this.ts)
     if (known !== undefined && (isWhole || known.keys === 0)) return known
@@ -58,7 +57,7 @@ class Overlay implements State {
     return tally
   }
 
-  #tallyOfChildren(children: readonly OrderNode[], range: KeyRange): Tally {
+  #tallyOfChildren(children: readonly RangeNode[], range: KeyRange): Tally {
     const sum = { keys: 0, bytes: 0 }
     for (const child of children) {
       if (!overlaps(child, range)) break
@@ -77,7 +76,7 @@ class Overlay implements State {
       tally.keys += sign
       tally.bytes += sign * (version.key.length + version.valueLength)
     }
-    const versions = this.memtable.visible(range, false, this.ts)
+    const versions = this.layer.visible(range, false, this.ts)
     for (let version = versions.next(); version !== undefined; version = versions.next()) {
       add(version, 1)
       if (below.keys > 0) add(this.below.peek(version.key), -1)
@@ -146,8 +145,8 @@ class OverlayCursor implements Cursor {
   }
 
   #seek(range: KeyRange | undefined): void {
-    const { memtable, ts, below } = this.#overlay
-    this.#upper = range === undefined ? NO_VERSIONS : memtable.visible(range, this.#reverse, ts)
+    const { layer, ts, below } = this.#overlay
+    this.#upper = range === undefined ? NO_VERSIONS : layer.visible(range, this.#reverse, ts)
     this.#lower = range === undefined ? NO_VERSIONS : below.scan(range, this.#reverse)
     this.#above = this.#upper.next()
     this.#below = undefined

@@ -1,10 +1,11 @@
 /**
- * Every version, in three layers. Each layer's versions are newer than all of those below it, so a read takes
+ * Every version, in layers. Each layer's versions are newer than all of those below it, so a read takes
  * the first that it meets at or before its snapshot.
  *
  *   active memtable    takes the commits
- *   frozen memtable    only while a checkpoint merges it into the tree
- *   tree               pages, which the last checkpoint wrote
+ *   frozen memtable    only while a checkpoint merges it into a tree
+ *   recent tree        pages, only in a huge store that takes scattered writes
+ *   main tree          pages
  */
 import type { Bytes } from '../../bytes.js'
 import type { KeyRange } from '../key-range.js'
@@ -14,6 +15,7 @@ import type { Scan } from '../view.js'
 import { CursorShelf } from './cursor-shelf.js'
 import { NONE } from './memtable/entries.js'
 import { Memtable } from './memtable/memtable.js'
+import type { VersionTrees } from './merge.js'
 import { overlay } from './overlay.js'
 import { SnapshotScan } from './scan.js'
 import type { State } from './state.js'
@@ -21,14 +23,13 @@ import type { Tree } from './tree/tree.js'
 import { keysChangedAfter, mayHaveChanged, TreeState } from './tree/tree-reads.js'
 
 /** All commits up to `lastCommitTs`, as a checkpoint holds them. */
-export interface Trees {
-  readonly versions: Tree
+export interface Trees extends VersionTrees {
   readonly commits: Tree
   readonly lastCommitTs: number
 }
 
-export function pageBytesOf({ versions, commits }: Trees): number {
-  return [...versions.indexes, ...commits.indexes].reduce((sum, { bytes }) => sum + bytes, 0)
+export function pageBytesOf({ versions, recent, commits }: Trees): number {
+  return versions.total('bytes') + recent.total('bytes') + commits.total('bytes')
 }
 
 export class VersionStore {
@@ -55,35 +56,39 @@ export class VersionStore {
 
   /** The newest version of `key` at or before `snapshotTs`. Its value is good until the next read. */
   peek(key: Bytes, snapshotTs: number): Version | undefined {
-    return this.#findRecent(key, snapshotTs) ?? this.trees.versions.peek(key, snapshotTs)
+    return this.#peekMemtables(key, snapshotTs) ?? this.#peekTrees(key, snapshotTs)
   }
 
   /** `peek`, for a caller that keeps the version. */
   find(key: Bytes, snapshotTs: number): Version | undefined {
-    return this.#findRecent(key, snapshotTs) ?? this.trees.versions.peek(key, snapshotTs)?.copy()
+    return this.#peekMemtables(key, snapshotTs) ?? this.#peekTrees(key, snapshotTs)?.copy()
   }
 
   /** The newest commit that wrote `key`, if it is after `snapshotTs`. */
   overwrittenAt(key: Bytes, snapshotTs: number): number | undefined {
     let newestTs = newestTsIn(this.active, key) ?? (this.frozen && newestTsIn(this.frozen, key))
     if (newestTs === undefined && this.trees.lastCommitTs > snapshotTs) {
-      const tree = this.trees.versions
-      if (mayHaveChanged(tree, key, snapshotTs)) newestTs = tree.peek(key, Infinity)?.ts
+      for (const tree of [this.trees.recent, this.trees.versions]) {
+        if (mayHaveChanged(tree, key, snapshotTs)) newestTs ??= tree.peek(key, Infinity)?.ts
+      }
     }
     return newestTs !== undefined && newestTs > snapshotTs ? newestTs : undefined
   }
 
   /** The keys in the range that a commit after `snapshotTs` wrote. One may come more than once. */
   *keysChangedAfter(snapshotTs: number, range: KeyRange): Generator<Bytes> {
-    if (this.trees.lastCommitTs > snapshotTs) yield* keysChangedAfter(this.trees.versions, snapshotTs, range)
+    const { versions, recent, lastCommitTs } = this.trees
+    if (lastCommitTs > snapshotTs)
+      for (const tree of [versions, recent]) yield* keysChangedAfter(tree, snapshotTs, range)
     for (const memtable of this.memtables) yield* memtable.keysChangedAfter(snapshotTs, range)
   }
 
   /** No commit may ever again get a timestamp at or below `snapshotTs`: layers remember what they showed at it. */
   at(snapshotTs: number): State {
     // All later snapshots see the same tree, so under one timestamp they share what its pages remember.
-    const tree = new TreeState(this.trees.versions, Math.min(snapshotTs, this.trees.lastCommitTs))
-    return overlay(this.active, snapshotTs, overlay(this.frozen, snapshotTs, tree))
+    const treeTs = Math.min(snapshotTs, this.trees.lastCommitTs)
+    const trees = overlay(this.trees.recent, treeTs, new TreeState(this.trees.versions, treeTs))
+    return overlay(this.active, snapshotTs, overlay(this.frozen, snapshotTs, trees))
   }
 
   scan(range: KeyRange, reverse: boolean, snapshotTs: number): Scan {
@@ -111,8 +116,13 @@ export class VersionStore {
     this.cursors.clear()
   }
 
-  #findRecent(key: Bytes, snapshotTs: number): Version | undefined {
-    return this.active.find(key, snapshotTs) ?? this.frozen?.find(key, snapshotTs)
+  #peekTrees(key: Bytes, snapshotTs: number): Version | undefined {
+    const { recent, versions } = this.trees
+    return recent.peek(key, snapshotTs) ?? versions.peek(key, snapshotTs)
+  }
+
+  #peekMemtables(key: Bytes, snapshotTs: number): Version | undefined {
+    return this.active.peek(key, snapshotTs) ?? this.frozen?.peek(key, snapshotTs)
   }
 }
 

@@ -62,6 +62,7 @@ export function chooseBase(
     encodings: newest?.root.encodings ?? [],
     versions: versions ?? [],
     commits: [],
+    recent: [],
   }
   const laterCommitTs = manifest ? newestCommitBetween(carved, manifest.rootId, Infinity) : 0
   return { root, origin: versions ? 'rebuilt' : 'none', log: manifest ? 'follows' : 'assumed', laterCommitTs }

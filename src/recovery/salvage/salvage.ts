@@ -9,9 +9,9 @@ import { sep } from 'node:path'
 import { invalidArgument, ioError, MvccError } from '../../errors.js'
 import { MAX_TIMESTAMP } from '../../limits.js'
 import { sortIndexEntries } from '../../mvcc/history/commit-index.js'
-import { interleave } from '../../mvcc/history/history-scan.js'
 import { ALL_KEYS } from '../../mvcc/key-range.js'
 import { finish } from '../../mvcc/steps.js'
+import { interleave } from '../../mvcc/version.js'
 import type { Environment } from '../../storage/environment.js'
 import { readLog } from '../../storage/log/log-reader.js'
 import { nodeDisk } from '../../storage/node-disk.js'
@@ -126,7 +126,7 @@ async function copyVersions({ log, trees }: Remains, builder: StoreBuilder): Pro
   const versions = interleave({ next: () => stored.next().value }, log.memtable.versions(ALL_KEYS))
   let count = 0
   for (let version = versions.next(); version !== undefined; version = versions.next()) {
-    if (trees.staleKeys.get(version.key) && log.memtable.find(version.key, Infinity) === undefined) continue
+    if (trees.staleKeys.get(version.key) && log.memtable.peek(version.key, Infinity) === undefined) continue
     builder.addVersion(version)
     count++
     if (builder.shouldPause) await builder.pause()

@@ -21,7 +21,7 @@ import { PAGES_DIRECTORY } from '../format.js'
 import type { ManifestFile } from '../manifest.js'
 import { loadPacker, type Pack } from '../packer.js'
 import type { CheckpointStore, CheckpointWriter } from './checkpoint-store.js'
-import { ENVELOPE_BYTES, PAGE_KIND, type PageKind, sealPage } from './envelope.js'
+import { dataKindOf, ENVELOPE_BYTES, PAGE_KIND, type PageKind, sealPage } from './envelope.js'
 import { type AnyPage, PageCache } from './page-cache.js'
 import { encodeGarbage, encodeIndex, encodeRoot, type Root } from './page-format.js'
 import { PageLedger } from './page-ledger.js'
@@ -100,7 +100,7 @@ class DiskCheckpointWriter implements CheckpointWriter {
   }
 
   writeData(page: Buffer, summary: PageSummary): DataRef {
-    const ref = new PageRef(summary, this.#add(page, PAGE_KIND.data), page)
+    const ref = new PageRef(summary, this.#add(page, dataKindOf(summary)), page)
     ref.memory = this.#store.source.memory.behind(page)
     this.#waitingRefs.push(ref)
     return ref

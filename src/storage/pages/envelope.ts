@@ -1,11 +1,17 @@
 /** What surrounds every page in LevelDB, which does not check its own checksums when it reads. */
 import { crc32 } from 'node:zlib'
+import type { PageSummary } from '../../mvcc/versions/tree/page-summary.js'
 import { FORMAT_VERSION, isKnownFormat } from '../format.js'
 
 export const ENVELOPE_BYTES = 32
 export const PAGE_MAGIC = Buffer.from('MVPG')
-export const PAGE_KIND = { data: 1, index: 2, root: 3, garbage: 4, value: 5 } as const
+export const PAGE_KIND = { data: 1, index: 2, root: 3, garbage: 4, value: 5, recentData: 6 } as const
 export type PageKind = (typeof PAGE_KIND)[keyof typeof PAGE_KIND]
+
+/** The recent tree's data pages are of a kind of their own, so that salvage can tell them apart without a parent. */
+export function dataKindOf({ filter }: PageSummary): PageKind {
+  return filter === undefined ? PAGE_KIND.data : PAGE_KIND.recentData
+}
 
 export const ENVELOPE_AT = {
   checksum: 0,

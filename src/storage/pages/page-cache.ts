@@ -11,7 +11,10 @@ export type AnyPage = Page<Buffer | RefList<DataRef>>
 
 function memoryOf({ content }: AnyPage): number {
   if (content instanceof RefList)
-    return content.refs.reduce((sum, child) => sum + OBJECT_BYTES + child.key.length, 0)
+    return content.refs.reduce(
+      (sum, child) => sum + OBJECT_BYTES + child.key.length + (child.filter?.length ?? 0),
+      0,
+    )
   return content === undefined ? 0 : content.length + OBJECT_BYTES
 }
 

@@ -1,5 +1,5 @@
 /** The contents of root, index and garbage pages. Every decoder throws a plain `Error` on malformed input. */
-import { toBuffer } from '../../bytes.js'
+import { type Bytes, toBuffer } from '../../bytes.js'
 import type { Retention } from '../../mvcc/history/collector.js'
 import type { Encodings, Retain } from '../../mvcc/settings.js'
 import type { CommitStamp } from '../../mvcc/version.js'
@@ -23,6 +23,7 @@ export interface StoreFacts {
 export interface Root extends StoreFacts {
   readonly versions: readonly IndexRef[]
   readonly commits: readonly IndexRef[]
+  readonly recent: readonly IndexRef[]
 }
 
 /** Stands for `Infinity`, since no version has timestamp 0. */
@@ -41,6 +42,7 @@ function packRef(ref: AnyRef): unknown[] {
     purgeTs,
   ]
   if (hasCensus(ref)) fields.push(ref.minTs, ref.maxTs, ref.keys, ref.liveKeys, ref.liveBytes)
+  if (ref.filter !== undefined) fields.push(toBuffer(ref.filter))
   return fields
 }
 
@@ -58,12 +60,15 @@ function readRef<Content>(fields: Fields): PageRef<Content> {
     keys: NO_CENSUS.keys,
     liveKeys: NO_CENSUS.liveKeys,
     liveBytes: NO_CENSUS.liveBytes,
+    filter: undefined as Bytes | undefined,
   }
   if (summary.minTs !== NO_CENSUS.minTs) {
     summary.maxTs = fields.integer(summary.minTs)
     summary.keys = fields.integer()
     summary.liveKeys = fields.integer()
     summary.liveBytes = fields.integer()
+    if (fields.hasMore) summary.filter = fields.bytes()
+    if (summary.filter === '') throw new Error('a key filter is empty')
   }
   return new PageRef(summary, name)
 }
@@ -86,6 +91,7 @@ export function encodeRoot(root: Root, pack: Pack): Buffer {
     root.encodings.map(packEncodings),
     root.versions.map(packRef),
     root.commits.map(packRef),
+    ...(root.recent.length > 0 ? [root.recent.map(packRef)] : []),
   ])
 }
 
@@ -103,6 +109,7 @@ export function decodeRoot(content: Buffer): Root {
     encodings: fields.arrays(readEncodings),
     versions: ordered(fields.arrays(readRef<RefList<DataRef>>)),
     commits: ordered(fields.arrays(readRef<RefList<DataRef>>)),
+    recent: fields.hasMore ? ordered(fields.arrays(readRef<RefList<DataRef>>)) : [],
   }))
   const { horizon, purgeHorizon, floor } = root.retention
   if (

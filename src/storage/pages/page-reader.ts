@@ -5,7 +5,7 @@ import type { PageStore } from '../disk.js'
 import { MANIFEST_FILE, unsupportedFormat } from '../format.js'
 import type { Manifest } from '../manifest.js'
 import { decodeData } from './data-check.js'
-import { openPage, PAGE_KIND, type PageKind } from './envelope.js'
+import { dataKindOf, openPage, PAGE_KIND, type PageKind } from './envelope.js'
 import { decodeGarbage, decodeIndex, decodeRoot, type Root } from './page-format.js'
 
 type Allocate = (length: number) => Buffer
@@ -41,7 +41,7 @@ export class PageReader {
 
   /** `loadData`, without the check of each entry. */
   fetchData(ref: DataRef, allocate?: Allocate): Buffer {
-    return this.#fetch(ref.id, ref.checksum, PAGE_KIND.data, allocate)
+    return this.#fetch(ref.id, ref.checksum, dataKindOf(ref), allocate)
   }
 
   checkData(ref: DataRef, page: Buffer): void {

@@ -1,8 +1,8 @@
 import type { Bytes } from '../../../bytes.js'
 import { finish, type Steps } from '../../steps.js'
+import { RangeNode } from '../range-node.js'
 import type { Chains } from './chains.js'
 import { type Entries, FIRST, NONE } from './entries.js'
-import { OrderNode } from './order-node.js'
 import { sortByKey } from './sort.js'
 
 const MAX_NODE_LENGTH = 64
@@ -12,6 +12,16 @@ const BUILT_NODE_LENGTH = 48
 const INSERTION_COST = 4
 const INSERTIONS_PER_STEP = 128
 const ENTRIES_PER_STEP = 64 * BUILT_NODE_LENGTH
+
+export class OrderNode extends RangeNode {
+  /** In a leaf, the first entry of each of its chains, in key order. */
+  readonly firsts: number[]
+
+  constructor(low: Bytes, firsts: number[], children?: OrderNode[]) {
+    super(low, children)
+    this.firsts = firsts
+  }
+}
 
 /**
  * A memtable's chains in key order, in a B-tree from which nothing is removed. A commit never waits for it: new

@@ -1,14 +1,14 @@
 import { beyond, endingBefore, type KeyRange, startingAt } from '../../key-range.js'
+import type { RangeNode } from '../range-node.js'
 import { type Entries, NONE } from './entries.js'
-import type { KeyOrder } from './key-order.js'
-import type { OrderNode } from './order-node.js'
+import type { KeyOrder, OrderNode } from './key-order.js'
 
 /** Steps through the chains of a range, past the nodes that are not wanted. Keys may be sorted in meanwhile. */
 export class KeyWalk {
   readonly #order: KeyOrder
   readonly #entries: Entries
   readonly #reverse: boolean
-  readonly #isWanted: (node: OrderNode) => boolean
+  readonly #isWanted: (node: RangeNode) => boolean
   /** What was left to visit when the current leaf was entered. `undefined` once nothing is. */
   #rest: KeyRange | undefined
   #leaf: OrderNode | undefined
@@ -22,7 +22,7 @@ export class KeyWalk {
     entries: Entries,
     range: KeyRange,
     reverse: boolean,
-    isWanted: (node: OrderNode) => boolean,
+    isWanted: (node: RangeNode) => boolean,
   ) {
     this.#order = order
     this.#entries = entries

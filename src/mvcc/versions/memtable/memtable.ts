@@ -12,18 +12,19 @@ import type { Bytes } from '../../../bytes.js'
 import type { KeyRange } from '../../key-range.js'
 import type { Steps } from '../../steps.js'
 import type { Cursor, Version } from '../../version.js'
+import type { RangeNode } from '../range-node.js'
+import type { Layer } from '../state.js'
 import { Chains } from './chains.js'
 import { Entries, FIRST, NONE, UNWRITTEN } from './entries.js'
 import { KeyOrder } from './key-order.js'
 import { KeyTable } from './key-table.js'
 import { KeyWalk } from './key-walk.js'
-import type { OrderNode } from './order-node.js'
 
 /** A read goes back this many versions before it asks for the links of a search. */
 const MAX_STEPS_BACK = 8
 const MAX_EXPECTED_COUNT = 2 ** 20
 
-export class Memtable {
+export class Memtable implements Layer {
   readonly entries: Entries
   readonly #keys: KeyTable
   #chains: Chains | undefined
@@ -63,16 +64,14 @@ export class Memtable {
     return this.#unlessUnwritten(entry)
   }
 
-  find(key: Bytes, snapshotTs: number): Version | undefined {
+  /** Unlike a page's, its value stays good. */
+  peek(key: Bytes, snapshotTs: number): Version | undefined {
     const entry = this.entryOf(key, snapshotTs)
     return entry === NONE ? undefined : this.entries.version(entry, key)
   }
 
-  /** The key order, with every version at or before `ts` sorted in. Newer ones cost an old snapshot nothing. */
-  orderThrough(ts: number): KeyOrder {
-    const order = this.#lazyOrder()
-    order.catchUp(this.entries.firstAfter(ts))
-    return order
+  nodesThrough(snapshotTs: number): RangeNode {
+    return this.#orderThrough(snapshotTs).root
   }
 
   /** Does in steps what the next scan would have to do at once. */
@@ -161,13 +160,20 @@ export class Memtable {
     return this.#order
   }
 
+  /** Newer versions cost an old snapshot nothing: they are not sorted in. */
+  #orderThrough(ts: number): KeyOrder {
+    const order = this.#lazyOrder()
+    order.catchUp(this.entries.firstAfter(ts))
+    return order
+  }
+
   #walk(
     range: KeyRange,
     reverse: boolean,
     throughTs: number,
-    isWanted: (node: OrderNode) => boolean,
+    isWanted: (node: RangeNode) => boolean,
   ): KeyWalk {
-    return new KeyWalk(this.orderThrough(throughTs), this.entries, range, reverse, isWanted)
+    return new KeyWalk(this.#orderThrough(throughTs), this.entries, range, reverse, isWanted)
   }
 
   #unlessUnwritten(entry: number): number {

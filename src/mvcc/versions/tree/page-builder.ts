@@ -1,5 +1,6 @@
 import { copyBytes, writeBytes } from '../../../bytes.js'
 import type { Version } from '../../version.js'
+import { filterOf } from './key-filter.js'
 import {
   APART,
   CONTINUES,
@@ -12,7 +13,7 @@ import {
   tsOf,
   VALUE_REF_BYTES,
 } from './page.js'
-import type { DataRef, PageSink } from './page-ref.js'
+import type { DataRef, PageSink, TreeShape } from './page-ref.js'
 import { summarizePage } from './page-summary.js'
 
 /** A page holds at least this many keys' worth of bytes, so that long keys do not bloat the index. */
@@ -25,6 +26,7 @@ const MIN_KEYS_PER_PAGE = 8
 export class PageBuilder {
   readonly #sink: PageSink
   readonly #pageBytes: number
+  readonly #hasFilters: boolean
   readonly #onPage: (ref: DataRef) => void
   /** Entries that wait for a page, and where each starts. */
   #staged: Buffer
@@ -33,9 +35,14 @@ export class PageBuilder {
   /** The timestamp of the next version of the last entry's key. */
   #successorTs = Infinity
 
-  constructor(sink: PageSink, pageBytes: number, onPage: (ref: DataRef) => void) {
+  constructor(
+    sink: PageSink,
+    { pageBytes, hasFilters = false }: Omit<TreeShape, 'fanout'>,
+    onPage: (ref: DataRef) => void,
+  ) {
     this.#sink = sink
     this.#pageBytes = pageBytes
+    this.#hasFilters = hasFilters
     this.#onPage = onPage
     this.#staged = Buffer.allocUnsafeSlow(4 * pageBytes)
   }
@@ -130,7 +137,9 @@ export class PageBuilder {
     this.#length -= end
     for (let i = count; i < starts.length; i++) starts[i - count] = starts[i] - end
     starts.length -= count
-    this.#onPage(this.#sink.writeData(page, summary))
+    this.#onPage(
+      this.#sink.writeData(page, this.#hasFilters ? { ...summary, filter: filterOf(page) } : summary),
+    )
   }
 }
 

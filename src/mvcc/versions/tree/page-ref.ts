@@ -39,6 +39,7 @@ export class PageRef<Content> extends Page<Content> implements PageSummary {
   readonly bytes: number
   readonly collectTs: number
   readonly purgeTs: number
+  readonly filter: Bytes | undefined
   /** Whether each entry of the content is known to be well-formed. */
   isChecked: boolean
   /** Where the next page started when this one's parent was read. */
@@ -59,6 +60,7 @@ export class PageRef<Content> extends Page<Content> implements PageSummary {
     this.bytes = summary.bytes
     this.collectTs = summary.collectTs
     this.purgeTs = summary.purgeTs
+    this.filter = summary.filter
     this.isChecked = content !== undefined
   }
 }
@@ -91,4 +93,6 @@ export interface TreeShape {
   readonly pageBytes: number
   /** Data pages under one index page. */
   readonly fanout: number
+  /** Whether data pages get a key filter. */
+  readonly hasFilters?: boolean
 }

@@ -51,6 +51,8 @@ export interface PageSummary extends Place, Census {
   readonly collectTs: number
   /** The oldest tombstone, or `Infinity`. */
   readonly purgeTs: number
+  /** Of a data page of the recent tree: which keys it may hold. */
+  readonly filter?: Bytes
 }
 
 export function hasCensus({ maxTs }: Census): boolean {
@@ -95,9 +97,9 @@ export function summarizePage(page: Buffer, followingTs: number | undefined): Pa
 
 /** There must be at least one child. */
 export function summarize(children: readonly PageSummary[]): PageSummary {
-  const sum = (field: keyof Omit<PageSummary, 'key'>): number =>
+  const sum = (field: keyof Omit<PageSummary, 'key' | 'filter'>): number =>
     children.reduce((total, child) => total + child[field], 0)
-  const least = (field: keyof Omit<PageSummary, 'key'>): number =>
+  const least = (field: keyof Omit<PageSummary, 'key' | 'filter'>): number =>
     children.reduce((lowest, child) => Math.min(lowest, child[field]), Infinity)
   const census: Census = {
     minTs: least('minTs'),

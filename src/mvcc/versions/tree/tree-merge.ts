@@ -1,4 +1,4 @@
-import { isBelow } from '../../key-range.js'
+import { ALL_KEYS, isBelow } from '../../key-range.js'
 import type { Steps } from '../../steps.js'
 import { type Cursor, type Horizons, isCollected, type Version } from '../../version.js'
 import {
@@ -15,14 +15,15 @@ import {
 } from './page.js'
 import type { DataRef, IndexRef, PageSink, TreeShape } from './page-ref.js'
 import { hasCensus, holdsGarbage, type PageSummary } from './page-summary.js'
-import { versionAt } from './page-version.js'
-import { Tree } from './tree.js'
+import { ApartVersion, versionAt } from './page-version.js'
+import type { Tree } from './tree.js'
+import { treeVersions } from './tree-reads.js'
 import { TreeWriter } from './tree-writer.js'
 
 const BYTES_PER_STEP = 8192
 
 /**
- * Makes the tree that has `additions` and lacks what `horizons` collect, sharing every untouched page with
+ * Gives the index pages of the tree that has `additions` and lacks what `horizons` collect, sharing every untouched page with
  * `tree`. The additions are in order, and newer than all of the tree's versions.
  */
 export function mergeTree(
@@ -31,8 +32,20 @@ export function mergeTree(
   horizons: Horizons,
   sink: PageSink,
   shape: TreeShape,
-): Steps<Tree> {
+): Steps<IndexRef[]> {
   return new TreeMerge(tree, additions, horizons, sink, shape).run()
+}
+
+/** Every version of a tree that is going away. Its pages are discarded as they are read. */
+export function dismantle(tree: Tree, sink: PageSink): Cursor {
+  const versions = treeVersions(tree, ALL_KEYS, 0, (ref) => sink.discard(ref))
+  return {
+    next(): Version | undefined {
+      const version = versions.next()
+      if (version instanceof ApartVersion) sink.discard(version.ref)
+      return version
+    },
+  }
 }
 
 /**
@@ -58,8 +71,8 @@ class TreeMerge {
     this.#scratch = Buffer.allocUnsafeSlow(2 * shape.pageBytes)
   }
 
-  *run(): Steps<Tree> {
-    const { indexes, source } = this.#tree
+  *run(): Steps<IndexRef[]> {
+    const { indexes } = this.#tree
     for (const [at, index] of indexes.entries()) {
       const following = indexes.at(at + 1)
       if (this.#changes(index, following) || this.#writer.hasSliver)
@@ -67,7 +80,7 @@ class TreeMerge {
       else this.#writer.keepIndex(index)
     }
     while (this.#addSome(undefined)) yield
-    return new Tree(this.#writer.finish(), source)
+    return this.#writer.finish()
   }
 
   #changes(page: PageSummary, following: PageSummary | undefined): boolean {

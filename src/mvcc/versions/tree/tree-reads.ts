@@ -2,7 +2,8 @@
 import type { Bytes } from '../../../bytes.js'
 import type { KeyRange } from '../../key-range.js'
 import type { Cursor, Version } from '../../version.js'
-import type { State, Tally } from '../state.js'
+import type { Tally } from '../range-node.js'
+import type { State } from '../state.js'
 import { CONTINUES, entryAt, flagsOf, keyLengthOf, keyOf, TOMBSTONE, tsOf, valueLengthOf } from './page.js'
 import type { AnyRef } from './page-ref.js'
 import type { Place } from './page-summary.js'
@@ -11,12 +12,15 @@ import { PageWalk } from './page-walk.js'
 import { RefList } from './ref-list.js'
 import type { Tree } from './tree.js'
 
+/** Whether every version in the page is too new, or lies in a long chain before the one that `ts` reads. */
+function isHiddenAt(ref: AnyRef, following: Place | undefined, ts: number): boolean {
+  return ref.minTs > ts || (following?.key === ref.key && (following.ts <= ts || ref.ts > ts))
+}
+
 /** Whether it is known that no version in the page is the value of its key at `ts`. */
 function isEmptyAt(ref: AnyRef, following: Place | undefined, ts: number): boolean {
   if (ref.maxTs <= ts) return ref.liveKeys === 0
-  if (ref.minTs > ts || ref.emptyAt === ts) return true
-  // A page in the middle of a long chain.
-  if (following?.key === ref.key) return following.ts <= ts || ref.ts > ts
+  if (ref.emptyAt === ts || isHiddenAt(ref, following, ts)) return true
   const { content } = ref
   if (!(content instanceof RefList)) return false
   const { refs } = content
@@ -24,11 +28,12 @@ function isEmptyAt(ref: AnyRef, following: Place | undefined, ts: number): boole
   return ref.emptyAt === ts
 }
 
-function isValueAt(walk: PageWalk, slot: number, ts: number): boolean {
+/** Whether it is the version of its key that `ts` reads, and has none of `unwantedFlags`. */
+function isReadAt(walk: PageWalk, slot: number, ts: number, unwantedFlags: number): boolean {
   const { page } = walk
   const entry = entryAt(page, slot)
   const flags = flagsOf(page, entry)
-  if (flags & TOMBSTONE || tsOf(page, entry) > ts) return false
+  if (flags & unwantedFlags || tsOf(page, entry) > ts) return false
   return !(flags & CONTINUES) || walk.successorTs(slot) > ts
 }
 
@@ -47,7 +52,7 @@ export class TreeState implements State {
   }
 
   scan(range: KeyRange, reverse: boolean): Cursor {
-    return new TreeCursor(this.#tree, range, reverse, this.#ts)
+    return new TreeCursor(this.#tree, range, reverse, this.#ts, false)
   }
 
   tally(range: KeyRange): Tally {
@@ -63,7 +68,7 @@ export class TreeState implements State {
       const { page } = walk
       const keysBefore = tally.keys
       for (let slot = walk.from; slot < walk.to; slot++) {
-        if (!isValueAt(walk, slot, ts)) continue
+        if (!isReadAt(walk, slot, ts, TOMBSTONE)) continue
         const entry = entryAt(page, slot)
         tally.keys++
         tally.bytes += keyLengthOf(page, entry) + valueLengthOf(page, entry, entryAt(page, slot + 1))
@@ -74,16 +79,20 @@ export class TreeState implements State {
   }
 }
 
-class TreeCursor implements Cursor {
+/** The version of each key that a snapshot reads. */
+export class TreeCursor implements Cursor {
   readonly #tree: Tree
   readonly #walk: PageWalk
   readonly #reverse: boolean
   readonly #ts: number
+  readonly #unwantedFlags: number
   #isPageEmpty = false
 
-  constructor(tree: Tree, range: KeyRange, reverse: boolean, ts: number) {
+  constructor(tree: Tree, range: KeyRange, reverse: boolean, ts: number, givesTombstones: boolean) {
+    const passesOver = givesTombstones ? isHiddenAt : isEmptyAt
+    this.#unwantedFlags = givesTombstones ? 0 : TOMBSTONE
     this.#tree = tree
-    this.#walk = new PageWalk(tree, range, reverse, (ref, following) => isEmptyAt(ref, following, ts))
+    this.#walk = new PageWalk(tree, range, reverse, (ref, following) => passesOver(ref, following, ts))
     this.#reverse = reverse
     this.#ts = ts
   }
@@ -93,7 +102,7 @@ class TreeCursor implements Cursor {
     for (;;) {
       while (walk.from < walk.to) {
         const slot = this.#reverse ? --walk.to : walk.from++
-        if (!isValueAt(walk, slot, this.#ts)) continue
+        if (!isReadAt(walk, slot, this.#ts, this.#unwantedFlags)) continue
         this.#isPageEmpty = false
         return versionAt(walk.page, slot, this.#tree.source)
       }
@@ -105,8 +114,17 @@ class TreeCursor implements Cursor {
 }
 
 /** Every version in the range, by key and timestamp. Of the key `range.low`, only those after `afterTs`. */
-export function treeVersions(tree: Tree, range: KeyRange, afterTs = 0): Cursor {
-  const walk = new PageWalk(tree, range, false, () => false, afterTs)
+export function treeVersions(
+  tree: Tree,
+  range: KeyRange,
+  afterTs = 0,
+  onPage?: (ref: AnyRef) => void,
+): Cursor {
+  const passesOver = (ref: AnyRef): boolean => {
+    onPage?.(ref)
+    return false
+  }
+  const walk = new PageWalk(tree, range, false, passesOver, afterTs)
   return {
     next(): Version | undefined {
       while (walk.from === walk.to) if (!walk.advance(true)) return undefined

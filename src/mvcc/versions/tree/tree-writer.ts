@@ -14,7 +14,7 @@ export class TreeWriter {
   constructor(sink: PageSink, shape: TreeShape) {
     this.#sink = sink
     this.#fanout = shape.fanout
-    this.pages = new PageBuilder(sink, shape.pageBytes, (ref) => this.#addChild(ref))
+    this.pages = new PageBuilder(sink, shape, (ref) => this.#addChild(ref))
   }
 
   /** Whether the index page under way would be uneconomically small. */

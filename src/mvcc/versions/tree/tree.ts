@@ -7,6 +7,7 @@
 import type { Bytes } from '../../../bytes.js'
 import type { Steps } from '../../steps.js'
 import type { Version } from '../../version.js'
+import { mayHold } from './key-filter.js'
 import { entryAt, entryCount, findSlot, fits, valueRefsIn } from './page.js'
 import type { DataRef, IndexRef, PageSource } from './page-ref.js'
 import { versionAt } from './page-version.js'
@@ -23,6 +24,17 @@ export class Tree {
 
   get indexes(): readonly IndexRef[] {
     return this.root.refs
+  }
+
+  total(field: 'bytes' | 'versions'): number {
+    return this.indexes.reduce((sum, index) => sum + index[field], 0)
+  }
+
+  /** The first key of the first data page that starts after `key`. */
+  pageStartAfter(key: Bytes): Bytes | undefined {
+    const indexAt = this.root.floor(key, Infinity)
+    const children = indexAt < 0 ? undefined : this.children(this.indexes[indexAt])
+    return (children?.refs.at(children.floor(key, Infinity) + 1) ?? this.indexes.at(indexAt + 1))?.key
   }
 
   children(ref: IndexRef): RefList<DataRef> {
@@ -52,6 +64,7 @@ export class Tree {
     const ref = children.refs[children.floor(key, snapshotTs)]
     // In format 1 a page of one version may be huge, and its reference already says whose it is.
     if (ref.versions === 1 && ref.key !== key) return undefined
+    if (ref.filter !== undefined && !mayHold(ref.filter, key)) return undefined
     // Checking every entry would take a third of the time of a miss, so only the one that is found is checked.
     const page = this.#uncheckedPage(ref)
     if (!ref.isChecked && entryCount(page) > page.length) this.source.checkData(ref, page)

@@ -1,14 +1,16 @@
-import type { Bytes } from '../../../bytes.js'
-import { covers, type KeyRange, overlaps } from '../../key-range.js'
-import type { Tally } from '../state.js'
+import type { Bytes } from '../../bytes.js'
+import { covers, type KeyRange, overlaps } from '../key-range.js'
 
-/** A node of a memtable's key order. It stands for a range of keys, and siblings leave no gap between them. */
-export class OrderNode implements KeyRange {
+/** The keys of a range that have a value, and the bytes of those keys and values. */
+export interface Tally {
+  keys: number
+  bytes: number
+}
+
+/** A layer divides the keys into ranges, with no gap between siblings. Each remembers what readers found there. */
+export class RangeNode implements KeyRange {
   readonly low: Bytes
   high: Bytes | undefined = undefined
-  /** A leaf has the first entry of each of its chains, in key order. Any other node has children. */
-  readonly firsts: number[]
-  readonly children: OrderNode[] | undefined
   /** Bounds on the timestamps of the versions under it. */
   minTs = Infinity
   maxTs = 0
@@ -16,11 +18,16 @@ export class OrderNode implements KeyRange {
   #talliedAt = 0
   /** Apart from the newest, so that an old reader and a new one do not undo each other's work. */
   #older: { readonly tally: Tally; readonly ts: number } | undefined = undefined
+  readonly #children: this[] | undefined
 
-  constructor(low: Bytes, firsts: number[], children?: OrderNode[]) {
+  constructor(low: Bytes, children?: RangeNode[]) {
     this.low = low
-    this.firsts = firsts
-    this.children = children
+    this.#children = children as this[] | undefined
+  }
+
+  /** A leaf has none. */
+  get children(): this[] | undefined {
+    return this.#children
   }
 
   /**
@@ -72,13 +79,9 @@ export class OrderNode implements KeyRange {
   }
 
   /** The first leaf that a scan of `range` would meet if it passed over every node that `isWanted` refuses. */
-  firstLeaf(
-    range: KeyRange,
-    reverse: boolean,
-    isWanted: (node: OrderNode) => boolean,
-  ): OrderNode | undefined {
-    const { children } = this
+  firstLeaf(range: KeyRange, reverse: boolean, isWanted: (node: RangeNode) => boolean): this | undefined {
     if (!isWanted(this)) return undefined
+    const { children } = this
     if (children === undefined) return this
     let at = this.childAt(reverse ? range.high : range.low)
     if (reverse && children[at].low === range.high) at--
