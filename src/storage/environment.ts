@@ -7,6 +7,8 @@ import { nodeDisk } from './node-disk.js'
 export interface Environment extends MergeRules {
   readonly disk: Disk
   readonly now: () => number
+  /** Milliseconds that only go forward, for measuring. */
+  readonly clock: () => number
   readonly randomBytes: (length: number) => Buffer
   readonly segmentBytes: number
   /** A frame up to this size is copied together and written at once. It must hold a frame's header. */
@@ -29,6 +31,7 @@ export const defaultEnvironment: Environment = {
   now: () => Math.min(Math.max(Math.floor(Date.now()) || 0, 0), Number.MAX_SAFE_INTEGER),
   // The global loads Node's cryptography on first use, which only the creation of a store comes to.
   randomBytes: (length) => crypto.getRandomValues(Buffer.alloc(length)),
+  clock: () => performance.now(),
   pageBytes: 8192,
   fanout: 256,
   rewriteBytes: 256 * MiB,

@@ -19,12 +19,10 @@ import { LOG_DIRECTORY, segmentNumbers, segmentPath } from '../format.js'
 import type { Lock } from '../lock/lock.js'
 import type { ManifestFile } from '../manifest.js'
 import type { Log } from './log.js'
+import { afterPromises, Overlap } from './overlap.js'
 import { Payload } from './payload.js'
 import type { LogRecord } from './record.js'
 import { type LogPosition, SegmentWriter } from './segment-writer.js'
-
-// Taken now, before a test can fake it. Importing `node:process` would take milliseconds: it opens stdin and stdout.
-const { nextTick } = process
 
 /** Encoding a frame blocks the event loop, so a backlog goes out in several. */
 const MAX_GROUP_BYTES = 2 * MiB
@@ -60,6 +58,7 @@ export class LogWriter implements Log {
   #finished: LogPosition[]
   #previous: LogPosition
   #unsyncedTs: number | undefined
+  readonly #overlap: Overlap
   #reservedTs = 0
   #syncTimer: NodeJS.Timeout | undefined
 
@@ -73,6 +72,7 @@ export class LogWriter implements Log {
     this.#relaxed = relaxed
     this.#lock = lock
     this.#blocking = blocking
+    this.#overlap = new Overlap(environment.clock, (ts) => this.#reportSynced(ts))
     this.#finished = [...replayed]
     this.#previous = replayed.at(-1) ?? { segment: manifest.current.firstSegment - 1, end: 0 }
   }
@@ -146,7 +146,7 @@ export class LogWriter implements Log {
     // A relaxed or blocking write may finish without a turn of the event loop, so it takes one first. Otherwise
     // the frame starts once every promise has settled: writers that were just acknowledged then join it.
     if (this.#relaxed || this.#blocking) setImmediate(this.#runNext)
-    else void Promise.resolve().then(() => nextTick(this.#runNext))
+    else afterPromises(this.#runNext)
   }
 
   readonly #runNext = async (): Promise<void> => {
@@ -165,31 +165,51 @@ export class LogWriter implements Log {
     const { segmentBytes, gatherBytes, zeroFillBytes, syncDelayMs } = this.#environment
     if (this.#segment !== undefined && this.#segment.end >= segmentBytes) await this.#finishSegment()
     this.#segment ??= await SegmentWriter.create(this.#manifest, this.#previous, gatherBytes)
-    const { lastTs } = payload
+    const lastTs = payload.timestamps.at(-1)
     const reserves = this.#relaxed && lastTs !== undefined && lastTs > this.#reservedTs
     if (reserves) {
       this.#reservedTs = Math.min(lastTs + RESERVED_TIMESTAMPS, MAX_TIMESTAMP - 1)
       payload.add({ reservedTs: this.#reservedTs })
     }
     await this.#segment.append(payload, this.#relaxed ? 0 : zeroFillBytes)
+    if (!this.#relaxed) return this.#syncAndAnswer(payload)
     this.#unsyncedTs = lastTs ?? this.#unsyncedTs
-    const synced = !this.#relaxed || reserves ? this.#flush(this.#blocking) : undefined
     this.#whileDiskWorks()
-    if (synced !== undefined) return synced
+    if (reserves) return this.#flush()
     if (lastTs !== undefined) this.#progress?.acknowledge(lastTs)
     // A failure of this sync reaches users through `fail`.
     this.#syncTimer ??= setTimeout(() => this.flush().catch(() => {}), syncDelayMs)
   }
 
-  async #flush(blocking = false): Promise<void> {
+  async #syncAndAnswer({ timestamps }: Payload): Promise<void> {
+    const { clock } = this.#environment
+    const startMs = clock()
+    const synced = this.#sync(this.#blocking)
+    this.#whileDiskWorks()
+    await synced
+    if (timestamps.length === 0) return
+    const next = this.#tasks.at(0)
+    const queued = next instanceof Payload ? next.timestamps.length : 0
+    // Nobody can work during a sync that blocks.
+    this.#overlap.answer(timestamps, queued, this.#blocking ? Infinity : clock() - startMs)
+  }
+
+  async #flush(): Promise<void> {
+    this.#overlap.answerHeld()
     clearTimeout(this.#syncTimer)
     this.#syncTimer = undefined
+    await this.#sync(false)
+    if (this.#unsyncedTs !== undefined) this.#reportSynced(this.#unsyncedTs)
+    this.#unsyncedTs = undefined
+  }
+
+  async #sync(blocking: boolean): Promise<void> {
     if (this.#segment === undefined || this.#segment.isSynced) return
     await this.#segment.sync(blocking)
     this.syncs++
-    const ts = this.#unsyncedTs
-    if (ts === undefined) return
-    this.#unsyncedTs = undefined
+  }
+
+  #reportSynced(ts: number): void {
     this.#progress?.acknowledge(ts)
     this.#progress?.markSynced(ts)
   }
@@ -215,6 +235,7 @@ export class LogWriter implements Log {
       { cause },
     )
     this.#failure = failure
+    this.#overlap.answerHeld()
     this.#progress?.fail(failure)
     for (const task of [current, ...this.#tasks.splice(0)]) if ('reject' in task) task.reject(failure)
   }

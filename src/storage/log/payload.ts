@@ -17,8 +17,8 @@ const MAX_WRITE_BYTES = 3 + 5
 
 /** The records that will share a frame. It keeps no object for a commit, and no copy of its bytes. */
 export class Payload {
-  /** The newest commit. */
-  lastTs: number | undefined
+  /** Of its commits, in order. */
+  readonly timestamps: number[] = []
   readonly #parts: (Run | Note)[] = []
   #run: Run | undefined
   #dataBytes = 0
@@ -44,7 +44,7 @@ export class Payload {
     const { entries, from, to } = record
     for (let entry = from; entry < to; entry++) this.#dataBytes += entries.dataBytes(entry)
     this.#maxRecordBytes += MAX_COMMIT_BYTES + (to - from) * MAX_WRITE_BYTES
-    this.lastTs = record.ts
+    this.timestamps.push(record.ts)
     if (this.#run?.entries === entries && this.#run.to === from) this.#run.to = to
     else {
       this.#run = { entries, from, to }

@@ -47,6 +47,8 @@ export class Lifetime {
       ...defaultEnvironment,
       disk: this.disk,
       now: () => ++this.#nowMs,
+      // It jumps about, so that the log sometimes answers a frame in two parts.
+      clock: () => random.next(),
       randomBytes: (length) => random.bytes(length),
       pageBytes: random.pick([128, 512]),
       fanout: 4,
