@@ -67,7 +67,7 @@ export class Store implements CommitSink {
     this.recovery = parts.recovery
     this.#lock = parts.lock
     this.#readOnly = parts.readOnly
-    this.log.reportTo(this.engine.pending, () => this.engine.store.active.index())
+    this.log.reportTo(this.engine.pending, () => this.#prepare())
     this.#upkeepTimer = parts.readOnly
       ? undefined
       : startUpkeep(new WeakRef(this), environment.upkeepIntervalMs)
@@ -112,6 +112,13 @@ export class Store implements CommitSink {
     if (engine.pending.failure === undefined) this.checkpointer.tick()
     if (engine.counters.commits === this.#commitsAtLastUpkeep && !this.#isSorting) void this.#sortIn()
     this.#commitsAtLastUpkeep = engine.counters.commits
+  }
+
+  /** What the next reads and commits would otherwise have to wait for. */
+  #prepare(): void {
+    const { active } = this.engine.store
+    active.index()
+    if (this.directory !== undefined) active.entries.touchAhead()
   }
 
   async #sortIn(): Promise<void> {

@@ -30,6 +30,7 @@ const TIME = 3
 
 const FIRST_CHUNK_BYTES = 4096
 const MAX_CHUNK_BYTES = MiB
+const MEMORY_PAGE_BYTES = 4096
 const MAX_COPY_BYTES = 64 * 1024
 /** A tiny version still takes a row and a place in each index, so it counts this much towards a checkpoint. */
 const MIN_WEIGHT = 128
@@ -62,6 +63,7 @@ export class Entries {
   #tail = -1
   #tailBytes = 0
   #usedBytes = 0
+  #touchedAtBytes = 0
 
   constructor(expectedCount = 0) {
     this.#words = new Int32Array(Math.max(MIN_EXPECTED_COUNT, expectedCount) * ROW_WORDS)
@@ -117,6 +119,20 @@ export class Entries {
         this.#addRow(this.#tail, at, source.keyLength(entry), source.valueLength(entry), ts, time)
       }
     }
+  }
+
+  /**
+   * Touches about as much free memory as was filled since the last call. The first touch of a page is a fault that
+   * costs as much as several commits, so this is for a moment when nothing else can go on.
+   */
+  touchAhead(): void {
+    const bytes = this.writtenBytes - this.#touchedAtBytes
+    this.#touchedAtBytes = this.writtenBytes
+    const tail = this.#chunks[this.#tail]
+    const tailEnd = Math.min(this.#usedBytes + bytes, this.#tailBytes)
+    for (let at = this.#usedBytes; at < tailEnd; at += MEMORY_PAGE_BYTES / 2) tail[at] = 0
+    const rowsEnd = Math.min((this.end + bytes / MIN_WEIGHT) * ROW_WORDS, this.#words.length)
+    for (let at = this.end * ROW_WORDS; at < rowsEnd; at += MEMORY_PAGE_BYTES / 16) this.#words[at] = 0
   }
 
   /** Their bytes stay as they are, because the log may be writing them. */
