@@ -9,6 +9,8 @@ import { getRate } from './reads.js'
 import { checkRows, loadRows, ScatteredPuts } from './rows.js'
 import { durationMs, type Figures, type Job, scaled, type Workload } from './workload.js'
 
+/** At 10M keys the first six or so rewrite only the recent tree. The rate must include one that rewrites it all. */
+const CHECKPOINTS = 7
 const SMALLEST_DUMPED_ROW_BYTES = 100
 
 /** Reads a whole dump, and gives the milliseconds it took. */
@@ -50,7 +52,7 @@ async function loadReadWrite(job: Job, store: Store, count: number, peak?: PeakM
     { ...job, seconds: durationMs(job, 5) / 1000 },
     store,
     scattered.clients,
-    3,
+    CHECKPOINTS,
   )
   await scattered.check('loaded')
   return {
