@@ -9,7 +9,7 @@ import { freshFacts } from '../store-builder.js'
 import type { Findings } from '../verify/findings.js'
 import { versionsOf } from '../verify/page-check.js'
 import type { CarvedPages, FoundRoot } from './carved-pages.js'
-import { rebuildVersionsTree } from './lost-root.js'
+import { rebuildVersionTrees } from './lost-root.js'
 
 export interface Base {
   readonly root: Root
@@ -42,8 +42,8 @@ export function chooseBase(
       message: `the root, page ${rootId}, is missing`,
     })
   }
-  const versions = manifest && rebuildVersionsTree(carved, manifest.rootId)
-  if (versions === undefined && newest !== undefined && !bestEffort) {
+  const trees = manifest && rebuildVersionTrees(carved, manifest.rootId)
+  if (trees === undefined && newest !== undefined && !bestEffort) {
     findings.note(
       'The newest checkpoint is lost, so an older one was used. A best-effort salvage keeps more.',
     )
@@ -53,19 +53,19 @@ export function chooseBase(
     "The store's settings are lost with its root. The new store retains all history, and may not remember " +
       'the encodings of its keyspaces: name them when you open it.',
   )
-  const lastTs = newestCommitBetween(carved, 0, versions && manifest ? manifest.rootId : Infinity)
+  const lastTs = newestCommitBetween(carved, 0, trees && manifest ? manifest.rootId : Infinity)
   const root: Root = {
     ...freshFacts(now),
     lastTs,
     lastCommit: { ts: lastTs, time: 0 },
     retain: 'all',
     encodings: newest?.root.encodings ?? [],
-    versions: versions ?? [],
+    versions: trees?.versions ?? [],
     commits: [],
-    recent: [],
+    recent: trees?.recent ?? [],
   }
   const laterCommitTs = manifest ? newestCommitBetween(carved, manifest.rootId, Infinity) : 0
-  return { root, origin: versions ? 'rebuilt' : 'none', log: manifest ? 'follows' : 'assumed', laterCommitTs }
+  return { root, origin: trees ? 'rebuilt' : 'none', log: manifest ? 'follows' : 'assumed', laterCommitTs }
 }
 
 /** A checkpoint with commits that `reachedTs` falls short of. Only an old copy of the manifest would miss it. */
@@ -95,7 +95,7 @@ function baseAt(carved: CarvedPages, { id, root }: FoundRoot, log: Base['log']):
 
 function newestCommitBetween(carved: CarvedPages, afterId: number, beforeId: number): number {
   let newestTs = 0
-  for (const found of carved.ofKind(PAGE_KIND.data)) {
+  for (const found of carved.dataPages()) {
     const page = found.id > afterId && found.id < beforeId ? carved.decode(found, decodeData) : undefined
     for (const { ts } of page ? versionsOf(page, carved) : []) newestTs = Math.max(newestTs, ts)
   }

@@ -33,6 +33,11 @@ export interface CarvedPage {
   readonly length: number
 }
 
+/** Of any tree. */
+export function isData({ kind }: CarvedPage): boolean {
+  return kind === PAGE_KIND.data || kind === PAGE_KIND.recentData
+}
+
 export interface FoundRoot {
   readonly id: number
   readonly root: Root
@@ -81,6 +86,10 @@ export class CarvedPages implements Pages {
   /** Newest first. */
   ofKind(kind: PageKind): CarvedPage[] {
     return this.#pages.filter((page) => page.kind === kind)
+  }
+
+  dataPages(): CarvedPage[] {
+    return this.#pages.filter(isData)
   }
 
   withId(id: number): readonly CarvedPage[] {

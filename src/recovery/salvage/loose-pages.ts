@@ -1,15 +1,9 @@
 /** Data pages that no readable parent names, and what can still be made of them. */
 import { firstIndex } from '../../mvcc/search.js'
-import type { Horizons } from '../../mvcc/version.js'
+import { filterOf } from '../../mvcc/versions/tree/key-filter.js'
 import { continues } from '../../mvcc/versions/tree/page.js'
 import { type DataRef, type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
-import {
-  comparePlaces,
-  holdsGarbage,
-  NO_CENSUS,
-  type Place,
-  summarizePage,
-} from '../../mvcc/versions/tree/page-summary.js'
+import { comparePlaces, NO_CENSUS, type Place, summarizePage } from '../../mvcc/versions/tree/page-summary.js'
 import { FORMAT_VERSION } from '../../storage/format.js'
 import type { Pack } from '../../storage/packer.js'
 import { decodeData } from '../../storage/pages/data-check.js'
@@ -19,33 +13,33 @@ import { isStamped } from '../verify/commit-entries.js'
 import { versionsOf } from '../verify/page-check.js'
 import type { CarvedPages } from './carved-pages.js'
 
+export type TreeName = 'main' | 'recent' | 'commits'
+
 interface Span {
   /** Its summary does not yet count a chain that goes on in the next page. */
   readonly ref: DataRef
   /** A chain that ends in the page leaves no room for a later version elsewhere. */
   readonly last: Place
-  readonly isOfCommits: boolean
+  readonly tree: TreeName
 }
 
 export class LoosePages {
   readonly #carved: CarvedPages
-  readonly #horizons: Horizons
   readonly #pack: Pack
   /** In key order. Reading them all is put off until an index or a root turns out to be lost. */
   #spans: Span[] | undefined
   #replaced: Set<number> | undefined
 
-  constructor(carved: CarvedPages, horizons: Horizons, pack: Pack) {
+  constructor(carved: CarvedPages, pack: Pack) {
     this.#pack = pack
     this.#carved = carved
-    this.#horizons = horizons
   }
 
   /** The children of a lost index page. A guess counts only if it encodes to the checksum that the root has. */
-  rebuild(index: IndexRef, following: Place | undefined): DataRef[] | undefined {
-    const candidates = this.#between(index, following).filter(
-      ({ ref, isOfCommits }) =>
-        ref.id < index.id && isOfCommits === isStamped(index) && !holdsGarbage(ref, this.#horizons),
+  rebuild(tree: TreeName, index: IndexRef, following: Place | undefined): DataRef[] | undefined {
+    // A page with older garbage than the index page knows of was collected before that was written.
+    const candidates = this.#between(tree, index, following).filter(
+      ({ ref }) => ref.id < index.id && ref.collectTs >= index.collectTs && ref.purgeTs >= index.purgeTs,
     )
     // The list of a checkpoint that was never published names pages that are still in use.
     for (const guess of [this.#withoutReplaced(candidates), candidates]) {
@@ -61,10 +55,9 @@ export class LoosePages {
     return undefined
   }
 
-  /** The newest pages of versions that start in a range, in order. Any of them may be stale. */
-  guess(from: Place, before: Place | undefined): DataRef[] {
-    const candidates = this.#between(from, before).filter(({ isOfCommits }) => !isOfCommits)
-    return newestCover(candidates, this.#replacedIds()).map(({ ref }) => ref)
+  /** The newest pages of a tree that start in a range, in order. Any of them may be stale. */
+  guess(tree: TreeName, from: Place, before: Place | undefined): DataRef[] {
+    return newestCover(this.#between(tree, from, before), this.#replacedIds()).map(({ ref }) => ref)
   }
 
   #withoutReplaced(spans: readonly Span[]): Span[] {
@@ -79,12 +72,12 @@ export class LoosePages {
     return this.#replaced
   }
 
-  #between(from: Place, before: Place | undefined): Span[] {
+  #between(tree: TreeName, from: Place, before: Place | undefined): Span[] {
     this.#spans ??= readSpans(this.#carved)
     const spans = this.#spans
     const at = (place: Place): number =>
       firstIndex(spans.length, (each) => comparePlaces(spans[each].ref, place) >= 0)
-    return spans.slice(at(from), before && at(before))
+    return spans.slice(at(from), before && at(before)).filter((span) => span.tree === tree)
   }
 
   #encodesTo(children: readonly DataRef[], { id, checksum }: IndexRef): boolean {
@@ -98,15 +91,20 @@ export class LoosePages {
 
 function readSpans(carved: CarvedPages): Span[] {
   const spans: Span[] = []
-  for (const found of carved.ofKind(PAGE_KIND.data)) {
+  for (const found of carved.dataPages()) {
     const page = carved.decode(found, decodeData)
     if (page === undefined) continue
     const versions = versionsOf(page, carved)
     const { key, ts } = versions[versions.length - 1]
+    const filter = found.kind === PAGE_KIND.recentData ? filterOf(page) : undefined
+    const isOfCommits = versions.every((version) => version.isTombstone && isStamped(version))
     spans.push({
-      ref: new PageRef({ ...summarizePage(page, undefined), ...(found.format === 1 && NO_CENSUS) }, found),
+      ref: new PageRef(
+        { ...summarizePage(page, undefined), ...(found.format === 1 && NO_CENSUS), filter },
+        found,
+      ),
       last: { key, ts: continues(page, versions.length - 1) ? ts : Infinity },
-      isOfCommits: versions.every((version) => version.isTombstone && isStamped(version)),
+      tree: filter !== undefined ? 'recent' : isOfCommits ? 'commits' : 'main',
     })
   }
   return spans.sort((a, b) => comparePlaces(a.ref, b.ref))

@@ -1,5 +1,5 @@
 /**
- * Works out the tree of a root that is lost. A checkpoint has the index pages of the one before, less those on
+ * Works out the trees of a root that is lost. A checkpoint has the index pages of the one before, less those on
  * its list of replaced pages, plus those it wrote. That is proof only if no page that it wrote is unaccounted for.
  */
 import { valueRefsIn } from '../../mvcc/versions/tree/page.js'
@@ -7,12 +7,14 @@ import { type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
 import { comparePlaces, summarize } from '../../mvcc/versions/tree/page-summary.js'
 import { decodeData } from '../../storage/pages/data-check.js'
 import { PAGE_KIND } from '../../storage/pages/envelope.js'
-import { decodeGarbage, decodeIndex } from '../../storage/pages/page-format.js'
+import { decodeGarbage, decodeIndex, type Root } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'
-import type { CarvedPage, CarvedPages, FoundRoot } from './carved-pages.js'
+import { type CarvedPage, type CarvedPages, isData } from './carved-pages.js'
 
-/** The index pages of the versions tree of root `rootId`, if they can be proved. */
-export function rebuildVersionsTree(carved: CarvedPages, rootId: number): IndexRef[] | undefined {
+type VersionIndexes = Pick<Root, 'versions' | 'recent'>
+
+/** The index pages of the main and the recent tree of root `rootId`, if they can be proved. */
+export function rebuildVersionTrees(carved: CarvedPages, rootId: number): VersionIndexes | undefined {
   const listId = rootId - 1
   const list = onlyPage(carved, listId)
   const garbage = list?.kind === PAGE_KIND.garbage ? carved.decode(list, decodeGarbage) : undefined
@@ -20,13 +22,14 @@ export function rebuildVersionsTree(carved: CarvedPages, rootId: number): IndexR
   if (garbage === undefined || previous === undefined) return undefined
 
   const replaced = new Set(garbage)
-  const indexes = previous.versions.filter(({ id }) => !replaced.has(id))
+  const versions = previous.root.versions.filter(({ id }) => !replaced.has(id))
+  const recent = previous.root.recent.filter(({ id }) => !replaced.has(id))
   const named = new Set<number>()
   // Downwards, because a page is written after those that it names.
   for (let id = listId - 1; id > previous.id; id--) {
     if (replaced.has(id)) continue
     const page = onlyPage(carved, id)
-    if (named.has(id) && page?.kind === PAGE_KIND.data) {
+    if (named.has(id) && page !== undefined && isData(page)) {
       const content = carved.decode(page, decodeData)
       for (const value of content ? valueRefsIn(content) : []) named.add(value.id)
     }
@@ -35,9 +38,11 @@ export function rebuildVersionsTree(carved: CarvedPages, rootId: number): IndexR
     if (page === undefined || children === undefined) return undefined
     for (const child of children) named.add(child.id)
     const isOfCommits = children.every((child) => isStamped(child) && child.purgeTs === child.ts)
-    if (!isOfCommits) indexes.push(new PageRef(summarize(children), page))
+    const index: IndexRef = new PageRef(summarize(children), page)
+    if (children[0].filter !== undefined) recent.push(index)
+    else if (!isOfCommits) versions.push(index)
   }
-  return indexes.sort(comparePlaces)
+  return { versions: versions.sort(comparePlaces), recent: recent.sort(comparePlaces) }
 }
 
 function onlyPage(carved: CarvedPages, id: number): CarvedPage | undefined {
@@ -49,11 +54,10 @@ function onlyPage(carved: CarvedPages, id: number): CarvedPage | undefined {
 function previousRoot(
   carved: CarvedPages,
   garbage: readonly number[],
-): { id: number; versions: readonly IndexRef[] } | undefined {
+): { id: number; root: VersionIndexes } | undefined {
   const lastId = garbage.at(-1)
   const page = lastId === undefined ? undefined : onlyPage(carved, lastId)
   if (lastId !== undefined && page === undefined) return undefined
-  if (page?.kind !== PAGE_KIND.root) return { id: 0, versions: [] }
-  const found: FoundRoot | undefined = carved.root(page.id, page.checksum)
-  return found && { id: found.id, versions: found.root.versions }
+  if (page?.kind !== PAGE_KIND.root) return { id: 0, root: { versions: [], recent: [] } }
+  return carved.root(page.id, page.checksum)
 }

@@ -122,11 +122,10 @@ function factsOf({ base, log, trees, seenTs }: Remains, now: number): StoreFacts
 }
 
 async function copyVersions({ log, trees }: Remains, builder: StoreBuilder): Promise<number> {
-  const stored = trees.versions()
+  const stored = trees.versions((key) => log.memtable.peek(key, Infinity) !== undefined)
   const versions = interleave({ next: () => stored.next().value }, log.memtable.versions(ALL_KEYS))
   let count = 0
   for (let version = versions.next(); version !== undefined; version = versions.next()) {
-    if (trees.staleKeys.get(version.key) && log.memtable.peek(version.key, Infinity) === undefined) continue
     builder.addVersion(version)
     count++
     if (builder.shouldPause) await builder.pause()

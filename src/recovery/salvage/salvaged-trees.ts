@@ -1,20 +1,20 @@
 import { type Bytes, toBuffer } from '../../bytes.js'
-import { KeyMap } from '../../mvcc/key-map.js'
-import type { Version } from '../../mvcc/version.js'
-import type { DataRef } from '../../mvcc/versions/tree/page-ref.js'
+import { interleave, isCollected, type Version } from '../../mvcc/version.js'
+import type { DataRef, IndexRef } from '../../mvcc/versions/tree/page-ref.js'
 import { comparePlaces, type Place } from '../../mvcc/versions/tree/page-summary.js'
-import { ApartVersion } from '../../mvcc/versions/tree/page-version.js'
 import type { Pacer } from '../../storage/pacer.js'
-import { loadPacker, type Pack } from '../../storage/packer.js'
+import { loadPacker } from '../../storage/packer.js'
 import type { Root } from '../../storage/pages/page-format.js'
 import { commitEntryCheck } from '../verify/commit-entries.js'
-import { Findings } from '../verify/findings.js'
-import { versionFault, versionsOf } from '../verify/page-check.js'
+import type { Findings } from '../verify/findings.js'
+import { versionsOf } from '../verify/page-check.js'
 import { type TreeRules, type TreeStep, walkTree } from '../verify/tree-walk.js'
+import { versionRules } from '../verify/version-rules.js'
 import type { Base } from './base.js'
 import type { CarvedPages } from './carved-pages.js'
-import { LoosePages } from './loose-pages.js'
+import { LoosePages, type TreeName } from './loose-pages.js'
 import type { LostRange } from './report.js'
+import { appendHole, type Hole, SalvagedTree } from './salvaged-tree.js'
 
 const START: Place = { key: '', ts: 0 }
 
@@ -23,22 +23,21 @@ const START: Place = { key: '', ts: 0 }
  * because a chain must not be copied before it is known whether its newest version survives.
  */
 export class SalvagedTrees {
-  /** Keys whose newest version in the checkpoint may be in a hole. */
-  readonly staleKeys = new KeyMap<true>()
   /** The commit index is whole after this timestamp. */
   indexedAfterTs = 0
   readonly #carved: CarvedPages
   readonly #root: Root
-  readonly #loose: LoosePages
-  readonly #holes: { readonly first: Bytes; last: Bytes | undefined }[] = []
-  /** A guessed page may reach past its hole, so it comes with a limit. */
-  readonly #versionPages: { readonly ref: DataRef; readonly before?: Place }[] = []
+  readonly #bestEffort: boolean
+  readonly #trees: Readonly<Record<'main' | 'recent', SalvagedTree>>
   readonly #commitPages: DataRef[] = []
 
-  private constructor(carved: CarvedPages, root: Root, pack: Pack) {
+  private constructor(carved: CarvedPages, root: Root, loose: LoosePages, bestEffort: boolean) {
+    const treeOf = (name: TreeName): SalvagedTree =>
+      new SalvagedTree(carved, bestEffort ? (from, before) => loose.guess(name, from, before) : undefined)
     this.#carved = carved
     this.#root = root
-    this.#loose = new LoosePages(carved, root.retention, pack)
+    this.#bestEffort = bestEffort
+    this.#trees = { main: treeOf('main'), recent: treeOf('recent') }
   }
 
   static async survey(
@@ -48,17 +47,24 @@ export class SalvagedTrees {
     findings: Findings,
     pacer: Pacer,
   ): Promise<SalvagedTrees> {
-    const trees = new SalvagedTrees(carved, root, await loadPacker())
-    const rebuild: TreeRules['rebuild'] = (index, following) => trees.#loose.rebuild(index, following)
-    const fault: TreeRules['fault'] = (versions) => versionFault(versions, root.lastCommit.ts)
-    if (origin === 'none') trees.#addHole(START, undefined, bestEffort)
-    for (const step of walkTree(root.versions, carved, findings, { fault, rebuild })) {
-      if (step.kind === 'data') trees.#addPage(step, bestEffort)
-      else trees.#addHole(step.ref, step.following, bestEffort)
-      if (pacer.isDue) await pacer.pause()
+    const loose = new LoosePages(carved, await loadPacker())
+    const trees = new SalvagedTrees(carved, root, loose, bestEffort)
+    const walk = (name: TreeName, indexes: readonly IndexRef[], rules: TreeRules): Iterable<TreeStep> =>
+      walkTree(indexes, carved, findings, {
+        ...rules,
+        rebuild: (index, next) => loose.rebuild(name, index, next),
+      })
+    const rules = versionRules(root.lastCommit.ts)
+    for (const name of ['main', 'recent'] as const) {
+      const tree = trees.#trees[name]
+      if (origin === 'none') tree.addHole(START, undefined)
+      for (const step of walk(name, name === 'main' ? root.versions : root.recent, rules[name])) {
+        if (step.kind === 'data') tree.addPage(step)
+        else tree.addHole(step.ref, step.following)
+        if (pacer.isDue) await pacer.pause()
+      }
     }
-    const commitRules = { fault: commitEntryCheck(root.lastCommit), rebuild }
-    for (const step of walkTree(root.commits, carved, findings, commitRules)) {
+    for (const step of walk('commits', root.commits, { fault: commitEntryCheck(root.lastCommit) })) {
       if (step.kind === 'data') trees.#commitPages.push(step.ref)
       else trees.indexedAfterTs = Math.min(step.following?.ts ?? Infinity, root.lastCommit.ts)
       if (pacer.isDue) await pacer.pause()
@@ -68,56 +74,38 @@ export class SalvagedTrees {
 
   get lostRanges(): LostRange[] {
     const bytesOf = (key: Bytes): Uint8Array => new Uint8Array(toBuffer(key))
-    return this.#holes.map(({ first, last }) => ({
+    const { main, recent } = this.#trees
+    const holes: Hole[] = []
+    const byStart = (a: Hole, b: Hole): number => Number(a.first > b.first) - Number(a.first < b.first)
+    for (const hole of [...main.holes, ...recent.holes].sort(byStart)) appendHole(holes, hole)
+    return holes.map(({ first, last }) => ({
       gte: bytesOf(first),
       ...(last !== undefined && { lte: bytesOf(last) }),
     }))
   }
 
-  /** By key and timestamp. */
-  *versions(): Generator<Version, undefined> {
-    let last = START
-    for (const { ref, before } of this.#versionPages) {
-      for (const version of versionsOf(this.#carved.loadData(ref), this.#carved)) {
-        if (before !== undefined && comparePlaces(version, before) >= 0) break
-        if (version.ts > this.#root.lastCommit.ts || comparePlaces(version, last) <= 0) continue
-        if (!isReadable(version)) continue
-        last = version
-        yield version
-      }
+  /** By key and timestamp, without garbage. A key that `isRewritten` later cannot show a stale value. */
+  *versions(isRewritten: (key: Bytes) => boolean): Generator<Version, undefined> {
+    const { lastCommit, retention } = this.#root
+    const { main, recent } = this.#trees
+    const unless = (mayBeStale: (key: Bytes) => boolean | undefined) => (version: Version) =>
+      version.ts <= lastCommit.ts &&
+      (this.#bestEffort || !mayBeStale(version.key) || isRewritten(version.key))
+    // A hole in the recent tree may have held a newer version of any key in its range.
+    const older = main.versions(unless((key) => main.staleKeys.get(key) || recent.hasHoleAt(key)))
+    const newer = recent.versions(unless((key) => recent.staleKeys.get(key)))
+    const all = interleave({ next: () => older.next().value }, { next: () => newer.next().value })
+    for (let version = all.next(); version !== undefined; ) {
+      let next = all.next()
+      // A guessed page may repeat what another has.
+      while (next !== undefined && comparePlaces(next, version) <= 0) next = all.next()
+      const successorTs = next?.key === version.key ? next.ts : Infinity
+      if (!isCollected(retention, version.ts, version.isTombstone, successorTs)) yield version
+      version = next
     }
   }
 
   *commitEntries(): Generator<Version> {
     for (const ref of this.#commitPages) yield* versionsOf(this.#carved.loadData(ref), this.#carved)
   }
-
-  /** A large value that is lost costs its own key, and no other. */
-  #addPage({ ref, versions, lostValues, following }: TreeStep & { kind: 'data' }, bestEffort: boolean): void {
-    this.#versionPages.push({ ref })
-    for (const lost of lostValues) {
-      this.#noteLost(lost.key, lost.key)
-      const next = versions.at(versions.indexOf(lost) + 1) ?? following
-      if (!bestEffort && next?.key !== lost.key) this.staleKeys.set(lost.key, true)
-    }
-  }
-
-  #noteLost(first: Bytes, last: Bytes | undefined): void {
-    const previous = this.#holes.at(-1)
-    if (previous?.last === first) previous.last = last
-    else this.#holes.push({ first, last })
-  }
-
-  /** The key that follows a hole belongs to it: its older versions may have been there. */
-  #addHole(first: Place, following: Place | undefined, bestEffort: boolean): void {
-    this.#noteLost(first.key, following?.key)
-    if (bestEffort) {
-      for (const ref of this.#loose.guess(first, following))
-        this.#versionPages.push({ ref, before: following })
-    } else if (following?.key !== first.key) this.staleKeys.set(first.key, true)
-  }
-}
-
-function isReadable(version: Version): boolean {
-  return !(version instanceof ApartVersion) || new Findings().attempt(() => version.source) !== undefined
 }

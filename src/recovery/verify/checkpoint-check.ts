@@ -5,8 +5,8 @@ import type { Pacer } from '../../storage/pacer.js'
 import type { Root } from '../../storage/pages/page-format.js'
 import { commitEntryCheck } from './commit-entries.js'
 import type { Findings } from './findings.js'
-import { versionFault } from './page-check.js'
 import { type Pages, walkTree } from './tree-walk.js'
+import { versionRules } from './version-rules.js'
 
 /** A digest of a set of writes that ignores their order, so two trees compare in one pass over each. */
 class WriteTally {
@@ -21,7 +21,7 @@ class WriteTally {
   }
 }
 
-/** Checks both trees, and each against the other. Gives the number of sound versions. */
+/** Checks every tree, and the versions against the commit index. Gives the number of sound versions. */
 export async function checkCheckpoint(
   root: Root,
   rootId: number,
@@ -35,13 +35,17 @@ export async function checkCheckpoint(
   const [stored, indexed] = [new WriteTally(), new WriteTally()]
   let versionCount = 0
 
-  for (const step of walkTree(root.versions, pages, findings, {
-    fault: (versions) => versionFault(versions, lastCommit.ts),
-  })) {
-    if (pacer.isDue) await pacer.pause()
-    if (step.kind === 'lost') continue
-    versionCount += step.versions.length - step.lostValues.length
-    for (const { key, ts } of step.versions) if (ts > oldestTs) stored.add(key, ts)
+  const { main, recent } = versionRules(lastCommit.ts)
+  for (const steps of [
+    walkTree(root.versions, pages, findings, main),
+    walkTree(root.recent, pages, findings, recent),
+  ]) {
+    for (const step of steps) {
+      if (pacer.isDue) await pacer.pause()
+      if (step.kind === 'lost') continue
+      versionCount += step.versions.length - step.lostValues.length
+      for (const { key, ts } of step.versions) if (ts > oldestTs) stored.add(key, ts)
+    }
   }
   for (const step of walkTree(root.commits, pages, findings, { fault: commitEntryCheck(lastCommit) })) {
     if (pacer.isDue) await pacer.pause()

@@ -1,6 +1,7 @@
 /** What a checksum cannot say of a page: that it was right when it was written. */
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../limits.js'
+import { MAX_VALUE_BYTES } from '../../limits.js'
 import type { Version } from '../../mvcc/version.js'
+import { filterOf } from '../../mvcc/versions/tree/key-filter.js'
 import { continues, entryAt, entryCount, headOf, PAGE_HEADER_BYTES } from '../../mvcc/versions/tree/page.js'
 import {
   comparePlaces,
@@ -46,6 +47,7 @@ export function indexFault(
   ref: PageSummary,
   following: Place | undefined,
 ): string | undefined {
+  if (ref.filter !== undefined) return 'is an index page with a key filter'
   const disorder = children.findIndex((child, at) => {
     const next = children[at + 1] ?? following
     return next !== undefined && comparePlaces(child, next) >= 0
@@ -53,11 +55,10 @@ export function indexFault(
   return disorder >= 0 ? `is out of order after child ${disorder}` : summaryFault(summarize(children), ref)
 }
 
-/** The first thing that is wrong with the entries of the versions tree, in a checkpoint up to `lastCommitTs`. */
-export function versionFault(versions: readonly Version[], lastCommitTs: number): string | undefined {
-  if (versions.some(({ key }) => key.length > MAX_KEY_BYTES)) return 'has a key that is too long'
-  const late = versions.find(({ ts }) => ts > lastCommitTs)
-  return late && `has a version at ${late.ts}, after the checkpoint's last commit at ${lastCommitTs}`
+/** A filter that is wrong would hide keys from a get. */
+export function filterFault(page: Buffer, { filter }: PageSummary, isExpected: boolean): string | undefined {
+  if (!isExpected) return filter === undefined ? undefined : 'has a key filter outside the recent tree'
+  return filter === filterOf(page) ? undefined : 'does not have the key filter of its keys'
 }
 
 function summaryFault(actual: PageSummary, claimed: PageSummary): string | undefined {

@@ -4,7 +4,7 @@ import type { Place } from '../../mvcc/versions/tree/page-summary.js'
 import { ApartVersion } from '../../mvcc/versions/tree/page-version.js'
 import type { PageReader } from '../../storage/pages/page-reader.js'
 import type { Findings } from './findings.js'
-import { dataFault, indexFault, versionsOf } from './page-check.js'
+import { dataFault, filterFault, indexFault, versionsOf } from './page-check.js'
 
 export type Pages = Pick<PageReader, 'loadIndex' | 'loadData' | 'loadValue' | 'locate'>
 
@@ -21,6 +21,8 @@ export type TreeStep = {
 )
 
 export interface TreeRules {
+  /** Whether every data page has a key filter. Otherwise none has. */
+  readonly hasFilters?: boolean
   /** What is wrong with the entries of one page, by the rules of this tree. */
   fault(versions: readonly Version[]): string | undefined
   /** The children of an unreadable index page, if they can be known without it. */
@@ -53,7 +55,14 @@ export function* walkTree(
       const following = children.at(childAt + 1) ?? nextIndex
       const page = findings.attempt(() => pages.loadData(ref), ref.id)
       const versions = page === undefined ? [] : versionsOf(page, pages)
-      const isSound = page && passes(ref, dataFault(page, versions, ref, following) ?? rules.fault(versions))
+      const isSound =
+        page &&
+        passes(
+          ref,
+          dataFault(page, versions, ref, following) ??
+            filterFault(page, ref, rules.hasFilters === true) ??
+            rules.fault(versions),
+        )
       yield isSound
         ? { kind: 'data', ref, versions, lostValues: versions.filter(isLost), following }
         : { kind: 'lost', ref, following }
