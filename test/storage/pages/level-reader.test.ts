@@ -1,5 +1,5 @@
 /** Our reader of LevelDB's files, held to LevelDB itself. */
-import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, onTestFinished, test, vi } from 'vitest'
@@ -135,7 +135,7 @@ test('a reader whose tables were compacted away finds the new ones', async () =>
 test('the owner lets go of the tables that a compaction removed', async () => {
   const { pages, tables, live } = await markedPages()
   for (const id of live) pages.get(id)
-  const close = vi.spyOn(PooledFile.prototype, 'close')
+  const close = vi.spyOn(PooledFile.prototype, 'closeRemoved')
   onTestFinished(() => close.mockRestore())
   await pages.compact()
   expect(close.mock.contexts.map(({ path }) => path)).toEqual(expect.arrayContaining(tables))
@@ -181,11 +181,37 @@ test('no flipped bit in a table of markers hides a live page', async () => {
   const { directory, tables, live } = await markedPages()
   const sound = readFileSync(tables[3])
   const random = new Random(testSeed('damaged markers'))
+  const expected = live.map((id) => pageOf(id))
   for (let round = 0; round < 40; round++) {
     const damaged = Buffer.from(sound)
     damaged[random.below(sound.length)] ^= 1 << random.below(8)
     writeFileSync(tables[3], damaged)
-    const reader = readerOf(directory)
-    expect(live.filter((id) => !reader.get(id)?.equals(pageOf(id).bytes))).toEqual([])
+    const reader = new LevelReader(directory)
+    const hidden = expected.filter(({ id, bytes }) => !reader.get(id)?.equals(bytes))
+    reader.close()
+    expect(hidden.map(({ id }) => id)).toEqual([])
   }
+})
+
+test('a marker that damage has turned into a page does not hide the real one', async () => {
+  const { directory, tables } = await markedPages()
+  const bytes = readFileSync(tables[3])
+  // The first entry has three lengths, and then the id and the kind of its key.
+  bytes.set([4, 1], 3 + 7)
+  writeFileSync(tables[3], bytes)
+  expect(readerOf(directory).get(4)).toEqual(pageOf(4).bytes)
+})
+
+test('a table that the system cannot read is named, and does not cost the pages under it', async () => {
+  const { directory, tables } = await markedPages()
+  const reader = readerOf(directory)
+  for (const table of [tables[1], tables[3]]) {
+    rmSync(table)
+    mkdirSync(table)
+  }
+  expect(await errorOf(() => reader.get(101))).toMatchObject({
+    code: 'MVCC_IO',
+    message: expect.stringContaining(tables[1]),
+  })
+  expect(reader.get(202)).toEqual(pageOf(202).bytes)
 })

@@ -150,7 +150,7 @@ export class LevelReader {
         if (found !== undefined) return found
       } catch (error) {
         // An id is written once, so damage in a table above a page does not have to cost that page.
-        if (codeOf(error) !== 'MVCC_CORRUPTION') throw error
+        if (!(error instanceof MvccError)) throw error
         damage = error
       }
     }
@@ -200,7 +200,7 @@ export class LevelReader {
     this.#runs = TableRun.allOf(tables)
     this.#logs = logs.filter(({ number }) => number >= list.firstLog).sort((a, b) => b.number - a.number)
     const kept = new Set(this.#files())
-    for (const file of this.#pool) if (!kept.has(file)) file.close()
+    for (const file of this.#pool) if (!kept.has(file)) file.closeRemoved()
   }
 
   #files(): PooledFile[] {

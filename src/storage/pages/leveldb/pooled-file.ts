@@ -1,5 +1,5 @@
-import { closeSync, openSync, readSync } from 'node:fs'
-import { codeOf } from '../../../errors.js'
+import { close, closeSync, openSync, readSync } from 'node:fs'
+import { codeOf, ioError } from '../../../errors.js'
 
 /** Enough for 4 GiB of tables. Beyond that, a read may pay a few microseconds for an open. */
 export const MAX_OPEN_FILES = 512
@@ -7,6 +7,10 @@ const CLOSED = -1
 
 /** The files that have a descriptor, in the order in which they got it. */
 export type FilePool = Set<PooledFile>
+
+export function isSystemError(error: unknown): boolean {
+  return /^E[A-Z]+$/.test(String(codeOf(error)))
+}
 
 export function closeFiles(pool: FilePool): void {
   for (const file of pool) file.close()
@@ -27,10 +31,15 @@ export class PooledFile {
   read(into: Buffer, at: number, length: number, position: number): number {
     if (this.#descriptor === CLOSED) this.#open()
     let done = 0
-    while (done < length) {
-      const read = readSync(this.#descriptor, into, at + done, length - done, position + done)
-      if (read === 0) break
-      done += read
+    try {
+      while (done < length) {
+        const read = readSync(this.#descriptor, into, at + done, length - done, position + done)
+        if (read === 0) break
+        done += read
+      }
+    } catch (error) {
+      // The system's error for a bad sector names no file.
+      throw isSystemError(error) ? ioError(`read ${this.path}`, error) : error
     }
     return done
   }
@@ -39,6 +48,13 @@ export class PooledFile {
   close(): void {
     if (!this.#pool.delete(this)) return
     closeSync(this.#descriptor)
+    this.#descriptor = CLOSED
+  }
+
+  /** The last close of a removed file frees its space, which takes too long for the main thread. */
+  closeRemoved(): void {
+    if (!this.#pool.delete(this)) return
+    close(this.#descriptor, () => {})
     this.#descriptor = CLOSED
   }
 

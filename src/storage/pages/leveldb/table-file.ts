@@ -3,15 +3,15 @@
  *
  *   data blocks | filter | block that names the filter | index of the data blocks | footer
  *
- * A page that is found proves itself by its own checksum, so LevelDB's are left for what is not found, for
- * markers, and for blame. Damage is `MVCC_CORRUPTION`. A file that is gone is the system's `ENOENT`.
+ * A page that is found proves itself by its own checksum, so LevelDB's are left for markers, for the screen
+ * and for blame. Damage is `MVCC_CORRUPTION`. A file that is gone is the system's `ENOENT`.
  */
 import { corruption, MvccError, messageOf } from '../../../errors.js'
 import { BlockIndex } from './block-index.js'
 import { BlockCursor, pageIn } from './blocks.js'
 import { type Allocate, ByteCursor, type Finding, KEY_BYTES, levelChecksum, PUT } from './coding.js'
-import type { PooledFile } from './pooled-file.js'
-import { isSystemError, type ListedTable } from './table-list.js'
+import { isSystemError, type PooledFile } from './pooled-file.js'
+import type { ListedTable } from './table-list.js'
 
 const FOOTER_BYTES = 48
 const MAGIC = 0xdb4775248b80fb57n
@@ -40,7 +40,7 @@ export class TableFile {
   readonly file: PooledFile
   #index: BlockIndex | undefined
   #isIndexChecked = false
-  /** The ids of blocks that were read in vain, so that the pages under a block of markers pay for it once. */
+  /** The ids of the blocks that were searched, so that the pages under a block of markers pay for it once. */
   #idsByBlock: (Float64Array | undefined)[] | undefined
   /** Where the block starts that is being read, for errors. */
   #offset = 0
@@ -77,12 +77,13 @@ export class TableFile {
   }
 
   /**
-   * The ids of a block, negated for markers. It checks the block's shape, which is all that LevelDB relies on,
-   * and the checksum only if there is a marker: a damaged one could take a live page with it.
+   * The ids of a block, negated for markers. It checks the block's shape, which is all that LevelDB relies on.
+   * It checks the checksum only where a damaged key could take another table's page with it: if there is a marker,
+   * or if the index does not repeat the last id.
    */
   idsOf(at: number): number[] {
     return this.#judge(() => {
-      const index = this.#checkedIndex()
+      const index = this.#index ?? this.#readIndex()
       const highestId = Math.min(index.boundOf(at), this.listed.lastId)
       let lastId = at === 0 ? this.listed.firstId : index.boundOf(at - 1)
       let lastSequence = Infinity
@@ -98,7 +99,7 @@ export class TableFile {
         lastId = id
         lastSequence = sequence
       }
-      if (ids.some((id) => id < 0)) assertIntact(block, index.bytes)
+      if (lastId !== highestId || ids.some((id) => id < 0)) assertIntact(block, index.bytes)
       return ids
     })
   }
@@ -111,24 +112,21 @@ export class TableFile {
     })
   }
 
-  /** For markers, for small pages that share a block, and for ids that are not here. */
+  /**
+   * For markers, for small pages that share a block, and for ids that are not here. The whole block is judged
+   * first: damage can make a marker look like a page, which would hide the real one below it.
+   */
   #search(index: BlockIndex, id: number, allocate: Allocate): Finding {
     const at = index.search(id)
-    const ids = this.#idsByBlock?.[at]
-    const known = ids === undefined ? id : signedIdIn(ids, id)
+    this.#idsByBlock ??= new Array(index.length)
+    this.#idsByBlock[at] ??= new Float64Array(this.idsOf(at))
+    const known = signedIdIn(this.#idsByBlock[at], id)
     if (known !== id) return known === undefined ? undefined : null
     index.select(at)
     const page = pageIn(this.#read(index, scratchOf), index.bytes, id)
-    if (page === undefined) return this.#noteMiss(at, id)
+    if (page === undefined) throw new Error('it has changed')
     const copy = allocate(page.length)
     return copy.subarray(0, page.copy(copy))
-  }
-
-  #noteMiss(at: number, id: number): null | undefined {
-    const ids = Float64Array.from(this.idsOf(at))
-    this.#idsByBlock ??= new Array(this.#checkedIndex().length)
-    this.#idsByBlock[at] = ids
-    return signedIdIn(ids, id) === undefined ? undefined : null
   }
 
   #readIndex(): BlockIndex {

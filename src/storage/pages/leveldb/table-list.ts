@@ -1,9 +1,9 @@
 /** Which tables a LevelDB directory should have, read from CURRENT and the MANIFEST without changing them. */
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { codeOf, corruption, type MvccError, messageOf } from '../../../errors.js'
+import { codeOf, corruption, MvccError, messageOf } from '../../../errors.js'
 import { ByteCursor } from './coding.js'
-import { PooledFile } from './pooled-file.js'
+import { isSystemError, PooledFile } from './pooled-file.js'
 import { recordsOf } from './records.js'
 
 const EDIT = { comparator: 1, logNumber: 2, nextFile: 3, compactPointer: 5, removeTable: 6, addTable: 7 }
@@ -49,10 +49,6 @@ export function readTableList(directory: string): TableList {
   }
 }
 
-export function isSystemError(error: unknown): boolean {
-  return /^E[A-Z]+$/.test(String(codeOf(error)))
-}
-
 function readOnce(directory: string): TableList {
   const manifest = currentManifest(directory)
   const edits = readEdits(directory, manifest)
@@ -84,7 +80,8 @@ function readEdits(directory: string, manifest: string): Edits {
     return applyEdits(file)
   } catch (cause) {
     if (codeOf(cause) === 'ENOENT') throw missingManifest(directory, manifest)
-    throw isSystemError(cause) ? cause : corruption(file.path, messageOf(cause), { cause })
+    if (cause instanceof MvccError || isSystemError(cause)) throw cause
+    throw corruption(file.path, messageOf(cause), { cause })
   } finally {
     file.close()
   }
