@@ -86,6 +86,21 @@ test('a checkpoint that would compact a damaged table fails first, and the log k
   expect((await openAt(path, OPTIONS)).get(keyAt(0)).trim()).toBe(String(round))
 })
 
+test('a page whose key has become that of another is kept from compactions', async () => {
+  const directory = scratchDirectory()
+  const written = await openLevelPages(directory, 'create')
+  await written.write([1, 3, 5].map((id) => ({ id, bytes: Buffer.alloc(2000, `page ${id}`) })))
+  await written.settle()
+  await written.close()
+  const table = join(directory, readTableList(directory).tables[0].name)
+  const bytes = readFileSync(table)
+  bytes[bytes.indexOf('page 3') - 9] = 2
+  writeFileSync(table, bytes)
+  const pages = await openLevelPages(directory, 'update')
+  onTestFinished(() => pages.close())
+  expect(await errorOf(() => pages.compact())).toMatchObject({ code: 'MVCC_CORRUPTION', file: table })
+})
+
 test('every table that LevelDB merges was screened first', async () => {
   const random = new Random(testSeed('compaction reach'))
   const directory = scratchDirectory()
@@ -132,6 +147,10 @@ test('the reach of a write follows the levels that it could fill, and not the si
   expect([...compactionReach(tables, removed(1000))]).toEqual(markers)
   expect(compactionReach(tables, removed(20 * MiB)).size).toBe(tables.length)
   expect([...compactionReach(pages, undefined, { firstId: 40_500, lastId: 40_600 })]).toEqual([pages[40]])
+  // The flush may put its table in level 2, and the compaction then goes down to there.
+  const beside = [tableOf(1, 1, 100, 500), tableOf(2, 1, 10, 500)]
+  const flushed = { ...removed(1000), firstId: 150, lastId: 160 }
+  expect([...compactionReach(beside, flushed, { firstId: 90, lastId: 160 })]).toEqual(beside)
 })
 
 test('a MANIFEST that is cut after the open is not given to LevelDB, which would delete tables', async () => {

@@ -48,7 +48,9 @@ export function compactionReach(
   const reach = new Set<ListedTable>()
   const under = (range: IdRange): ListedTable[] => tables.filter((table) => overlaps(table, range))
   const firstFlushLevel = arrival?.isAscending && under(arrival).length === 0 ? DEEPEST_FLUSH_LEVEL : 0
-  const requestedDepth = requested ? Math.max(1, ...under(requested).map(({ level }) => level)) : 0
+  // A compaction that we ask for starts with a flush, and ends at the deepest level that has any of its range.
+  const leastDepth = arrival ? DEEPEST_FLUSH_LEVEL : 1
+  const requestedDepth = requested ? Math.max(leastDepth, ...under(requested).map(({ level }) => level)) : 0
   /** What may come down from the level above. */
   let falling: Mass[] = requested ? [{ ...requested, bytes: 0 }] : []
   for (let level = 0; level < LEVELS; level++) {

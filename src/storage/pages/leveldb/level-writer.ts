@@ -68,17 +68,13 @@ export class LevelWriter implements Compactable {
     const level = await this.#open()
     await level.flush()
     await this.#change(this.#confirmFlush(level))
-    this.#flushed = this.tables()
-    this.#arrival = undefined
   }
 
   async compactIds(range: IdRange): Promise<void> {
     const level = await this.#open()
-    if (this.#arrival !== undefined) await this.flush()
-    await this.#screen?.clear(this.#flushed, undefined, range)
+    await this.#screen?.clear(this.#flushed, this.#arrival, range)
     await level.compact(range)
-    this.#reader.reloadTables()
-    this.#flushed = this.tables()
+    await this.#change(this.#confirmFlush(level))
   }
 
   /** Leaves the directory quick to open, and LevelDB with nothing to do that the next process would start over. */
@@ -86,16 +82,17 @@ export class LevelWriter implements Compactable {
     if (this.#level === undefined || this.#failure !== undefined) return
     if ((this.#arrival?.bytes ?? 0) > MAX_LOGGED_REMOVAL_BYTES) await this.flush()
     this.#reader.catchUp()
+    // The MANIFEST grows with every flush and compaction, and LevelDB starts a new one only when it opens.
+    const { manifestBytes, tables } = this.#reader.list
+    if (manifestBytes >= SPARE_MANIFEST_BYTES + MANIFEST_BYTES_PER_TABLE * tables.length) {
+      await this.close()
+      await this.#open()
+    }
+    // A flush waits for the compaction that is running.
     for (let before = ''; isCompactionDue(this.tables()) && before !== layoutOf(this.tables()); ) {
       before = layoutOf(this.tables())
       await this.flush()
     }
-    // The MANIFEST grows with every flush and compaction, and LevelDB starts a new one only when it opens.
-    const { manifestBytes, tables } = this.#reader.list
-    if (manifestBytes < SPARE_MANIFEST_BYTES + MANIFEST_BYTES_PER_TABLE * tables.length) return
-    await this.flush()
-    await this.close()
-    await this.#open()
   }
 
   async close(): Promise<void> {
@@ -114,8 +111,7 @@ export class LevelWriter implements Compactable {
     await this.#screen.clear(this.tables(), arrivalFrom(reader.logs))
     await removeGuards(reader.directory)
     this.#level = await LevelHandle.open(reader.directory, false)
-    reader.reloadTables()
-    this.#flushed = this.tables()
+    await this.#change(this.#confirmFlush(this.#level))
     return this.#level
   }
 
@@ -128,6 +124,7 @@ export class LevelWriter implements Compactable {
     return level
   }
 
+  /** An open and a compaction flush too. If this fails, the screen no longer knows what LevelDB could reach. */
   async #confirmFlush(level: LevelHandle): Promise<void> {
     const ids = this.#unsettledIds
     const lastId = ids.at(-1)
@@ -142,6 +139,8 @@ export class LevelWriter implements Compactable {
     }
     if (!isFlushed) throw new Error('LevelDB did not write its table. The disk may be full')
     this.#unsettledIds = []
+    this.#flushed = this.tables()
+    this.#arrival = undefined
     // It is the new root, or at least newer than any.
     this.rootId = lastId ?? this.rootId
   }
