@@ -16,8 +16,8 @@ const wholeNumber = (min: number): Rule => ({
   expected: `a whole number, ${min} or more`,
   accepts: (value) => Number.isSafeInteger(value) && (value as number) >= min,
 })
-const or = (rule: Rule, other: unknown): Rule => ({
-  expected: `${rule.expected}, or ${inspect(other)}`,
+const or = (rule: Rule, other: string | number): Rule => ({
+  expected: `${rule.expected}, or ${typeof other === 'string' ? `'${other}'` : other}`,
   accepts: (value) => value === other || rule.accepts(value),
 })
 const boolean: Rule = { expected: 'true or false', accepts: (value) => typeof value === 'boolean' }

@@ -3,6 +3,8 @@
  * evidence as it was:
  *
  *   lock -> manifest -> log -> root | secure the log's tail -> write the manifest again -> ready
+ *
+ * A store that is at rest needs neither change.
  */
 import { join } from 'node:path'
 import { ioError } from '../errors.js'
@@ -17,6 +19,7 @@ import { Pacer } from '../storage/pacer.js'
 import { MemoryCheckpoints } from '../storage/pages/checkpoint-store.js'
 import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
 import { Store, type StoreOptions } from '../storage/store.js'
+import { isAtRest } from './at-rest.js'
 import { createStore } from './create.js'
 import { findManifest, noStore, resolveDirectory, unfinishedStore } from './directory.js'
 import { Replay } from './replay.js'
@@ -126,11 +129,7 @@ async function recover(
       for (const tree of [state.trees.versions, state.trees.recent, state.trees.commits])
         await new Pacer(environment.sliceMs).run(tree.preload())
 
-    await replay.secureTail(disk)
-    // Even if nothing changes: the last owner may have died between renaming the manifest and syncing that.
-    await manifest.update({ lastSegment: replay.segments.at(-1)?.segment ?? found.lastSegment })
-    if ((await disk.makeDirectory(join(directory, LOG_DIRECTORY))) !== undefined)
-      await disk.syncDirectory(directory)
+    if (replay.segments.length > 0 || !(await isAtRest(manifest, pages))) await secure(replay, manifest)
 
     const log = new LogWriter(manifest, environment, {
       relaxed: settings.relaxed,
@@ -153,4 +152,14 @@ async function recover(
     await checkpoints.close().catch(() => {})
     throw error
   }
+}
+
+/** Makes durable all that the open is about to show. */
+async function secure(replay: Replay, manifest: ManifestFile): Promise<void> {
+  const { disk, directory, current } = manifest
+  await replay.secureTail(disk)
+  // Even if nothing changes: the last owner may have died between renaming the manifest and syncing that.
+  await manifest.update({ lastSegment: replay.segments.at(-1)?.segment ?? current.lastSegment })
+  if ((await disk.makeDirectory(join(directory, LOG_DIRECTORY))) !== undefined)
+    await disk.syncDirectory(directory)
 }

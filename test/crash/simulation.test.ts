@@ -9,9 +9,9 @@ const run = (seed, count) => simulation.run({ seed, count, seconds: Infinity, pr
 
 // Fixed, so that a missing sync fails every time and not only on a lucky day.
 test('crashes and faults lose nothing in whole workloads', SLOW, async () => {
-  const { counts, failures } = await run(10, 4000)
+  const { counts, failures } = await run(10, 5000)
   expect(failures).toEqual([])
-  expect(counts.crashes).toBe(4000)
+  expect(counts.crashes).toBe(5000)
   expect(counts.workloads).toBeGreaterThan(2)
   expect(counts['of them in recovery']).toBeGreaterThan(0)
   expect(counts['injected faults']).toBeGreaterThan(0)

@@ -65,6 +65,13 @@ const STAND_INS: readonly Mutant[] = [
     replace: 'Object.assign(manifest.current, ',
   },
   {
+    name: 'recovery takes any store without a log for one at rest',
+    file: 'src/recovery/open.ts',
+    find: 'await isAtRest(',
+    replace: 'Boolean(',
+    tests: ['test/recovery/at-rest'],
+  },
+  {
     name: 'a retry removes the pages of a failed checkpoint without writing the manifest again',
     file: 'src/storage/pages/page-ledger.ts',
     find: 'await manifest.update(',

@@ -8,7 +8,6 @@
  */
 import { ioError } from '../../errors.js'
 import type { PageStore, StoredPage } from '../disk.js'
-import { Pacer } from '../pacer.js'
 import { LevelHandle } from './leveldb/level-handle.js'
 import { LevelReader } from './leveldb/level-reader.js'
 import { LevelWriter } from './leveldb/level-writer.js'
@@ -48,8 +47,8 @@ class LevelPages implements PageStore {
   }
 
   async idsAbove(id: number): Promise<number[]> {
-    this.#catchUp()
-    return this.#reader.idsAbove(id, new Pacer(SLICE_MS))
+    if (this.#writer.hasOpened) this.#catchUp()
+    return this.#reader.idsAbove(id, SLICE_MS)
   }
 
   protect(rootId: number): void {

@@ -4,7 +4,6 @@ import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { MiB } from '../../../src/limits.js'
-import { Pacer } from '../../../src/storage/pacer.js'
 import { openLevelPages } from '../../../src/storage/pages/level-pages.js'
 import { LevelReader } from '../../../src/storage/pages/leveldb/level-reader.js'
 import { MAX_OPEN_FILES, PooledFile } from '../../../src/storage/pages/leveldb/pooled-file.js'
@@ -82,9 +81,7 @@ test.each([1024, 4096])(
       expect(ids.flatMap((id) => [id, id + 1]).filter(differs)).toEqual([])
       const floor = random.pick(ids)
       const above = await level.keys({ gt: keyOf(floor) }).all()
-      expect(await reader.idsAbove(floor, new Pacer(1))).toEqual(
-        above.map((key) => Number(key.readBigUInt64BE())),
-      )
+      expect(await reader.idsAbove(floor, 1)).toEqual(above.map((key) => Number(key.readBigUInt64BE())))
     }
   },
 )

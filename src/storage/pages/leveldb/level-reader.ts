@@ -7,7 +7,7 @@
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { join, sep } from 'node:path'
 import { codeOf, corruption, ioError, MvccError } from '../../../errors.js'
-import type { Pacer } from '../../pacer.js'
+import { Pacer } from '../../pacer.js'
 import type { Allocate } from './coding.js'
 import { LogFile } from './log-file.js'
 import { closeFiles, type FilePool, PooledFile } from './pooled-file.js'
@@ -71,10 +71,10 @@ export class LevelReader {
     return this.get(id) !== undefined
   }
 
-  async idsAbove(id: number, pacer: Pacer): Promise<number[]> {
+  async idsAbove(id: number, sliceMs: number): Promise<number[]> {
     for (;;) {
       try {
-        return await this.#idsAbove(id, pacer)
+        return await this.#idsAbove(id, sliceMs)
       } catch (error) {
         this.#followRemoval(error)
       }
@@ -159,7 +159,7 @@ export class LevelReader {
     return undefined
   }
 
-  async #idsAbove(floor: number, pacer: Pacer): Promise<number[]> {
+  async #idsAbove(floor: number, sliceMs: number): Promise<number[]> {
     const isStored = new Map<number, boolean>()
     const note = (id: number, isPage: boolean): void => {
       if (id > floor && !isStored.has(id)) isStored.set(id, isPage)
@@ -167,6 +167,8 @@ export class LevelReader {
     for (const { places } of this.#logs) for (const [id, place] of places) note(id, place !== null)
     for (const table of this.#runs.flatMap(({ tables }) => tables)) {
       if (table.listed.lastId <= floor) continue
+      // No sooner: an open gets this far only after a crash, and the first use of the clock loads a module.
+      const pacer = new Pacer(sliceMs)
       for (const block of table.blocksFor(floor + 1)) {
         this.#assertOpen()
         for (const id of table.idsOf(block)) note(Math.abs(id), id > 0)

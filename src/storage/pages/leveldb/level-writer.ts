@@ -42,6 +42,11 @@ export class LevelWriter implements Compactable {
     if (created !== undefined) this.#screen = new TableScreen(reader.directory, [])
   }
 
+  /** Until then the files are as the reader first found them. */
+  get hasOpened(): boolean {
+    return this.#screen !== undefined
+  }
+
   tables(): readonly ListedTable[] {
     return this.#reader.list.tables
   }
