@@ -91,3 +91,15 @@ test("Level's clear does not go through what it cleared before", () =>
     await level.close()
     return work
   }))
+
+test("a transaction's scans do not keep stepping over the writes that it rolled back", () =>
+  expectNoGrowth(async (size) => {
+    const tx = (await openStore('in memory')).begin()
+    for (let number = 0; number < 4 * size; number++) tx.put(`z${keyOf(number)}`, 1)
+    const savepoint = tx.savepoint()
+    for (let number = 0; number < size; number++) tx.put(keyOf(number), 1)
+    savepoint.rollback()
+    const takeFirst = () => expect([...tx.keys({ limit: 1 })]).toEqual([`z${keyOf(0)}`])
+    for (let round = 0; round < 10; round++) takeFirst()
+    return repeatedWorkOf(takeFirst)
+  }))

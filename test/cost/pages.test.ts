@@ -45,3 +45,21 @@ test('a checkpoint of one key leaves a full cache warm', async () => {
     expect(pagesReadBy(db, () => [...db.scan()])).toBeLessThan(pages / 20)
   }
 })
+
+test('scattered gets leave a full cache its pages, and a page that is wanted again gets in', async () => {
+  const path = storePath()
+  const first = await openAt(path, {}, smallPages)
+  await writeRun(first, 0, 20_000, 'a value')
+  await first.close()
+  const db = await openAt(path, { cacheBytes: 600_000 }, smallPages)
+  const readsFor = (from, to, step) => {
+    const { pagesRead } = db.stats()
+    for (let number = from; number < to; number += step) expect(db.get(keyOf(number))).toBe('a value')
+    return db.stats().pagesRead - pagesRead
+  }
+  const hotPages = readsFor(0, 1000, 1)
+  expect(readsFor(1000, 20_000, 40)).toBeGreaterThan(400)
+  expect(readsFor(0, 1000, 1)).toBeLessThan(hotPages / 4)
+  readsFor(19_000, 20_000, 1)
+  expect(readsFor(19_000, 20_000, 1)).toBe(0)
+})

@@ -49,6 +49,9 @@ export class WriteSet {
   #fewKeys: Bytes[] | undefined = []
   #savepoints: Savepoints | undefined
   #compactAtBytes = 0
+  /** The keys that rollbacks took back, and how many of those scans may have stepped over. */
+  #unwritten = 0
+  #steppedOver = 0
   /** A scan may hold a version of the memtable beyond the transaction's end, so it must not be used again. */
   #isLent = false
 
@@ -100,12 +103,15 @@ export class WriteSet {
     if (previous === NONE) {
       this.size++
       this.#fewKeys?.push(key)
-    } else this.#dropGarbage(this.#memtable)
+    } else this.#compactIfMostlyGarbage(this.#memtable)
   }
 
   /** The writes made so far. Every layer of a write set must go over the same state. */
   layer(): WriteLayer {
-    this.#isLent ||= this.#memtable !== undefined
+    if (this.#memtable === undefined) return new WriteLayer(undefined, 0)
+    this.#isLent = true
+    this.#steppedOver += this.#unwritten
+    if (this.#steppedOver > this.#memtable.entries.count) this.#compact(this.#memtable)
     return new WriteLayer(this.#memtable, this.#step)
   }
 
@@ -144,12 +150,13 @@ export class WriteSet {
       while (kept >= from) kept = chains.older(kept)
       if (kept === NONE) entries.repeat(last, UNWRITTEN, ++this.#step)
       else entries.repeat(kept, entries.valueLength(kept), ++this.#step)
+      if (kept === NONE) this.#unwritten++
       this.#count(entries, last, -1)
       this.#count(entries, entries.end - 1, 1)
     }
     savepoint.step = this.#step
     this.#fewKeys = undefined
-    this.#dropGarbage(memtable)
+    this.#compactIfMostlyGarbage(memtable)
   }
 
   /** For the end of the transaction. Its keys can still be listed. */
@@ -170,12 +177,14 @@ export class WriteSet {
     this.bytes += sign * entries.dataBytes(entry)
   }
 
-  /** Once the memtable is mostly overwritten values, what is still needed moves to a new one. Scans keep the old. */
-  #dropGarbage(memtable: Memtable): void {
-    const { entries } = memtable
+  #compactIfMostlyGarbage(memtable: Memtable): void {
     const neededBytes = this.bytes + this.size * weightOf(0)
-    if (entries.writtenBytes < Math.max(this.#compactAtBytes, 2 * neededBytes) + MIN_GARBAGE_BYTES) return
-    const { chains } = memtable
+    const limitBytes = Math.max(this.#compactAtBytes, 2 * neededBytes) + MIN_GARBAGE_BYTES
+    if (memtable.entries.writtenBytes >= limitBytes) this.#compact(memtable)
+  }
+
+  /** Moves what is still needed to a new memtable. Scans keep the old one. */
+  #compact({ entries, chains }: Memtable): void {
     const savepoints = this.#savepoints?.open ?? []
     const compacted = new Memtable()
     for (let entry = FIRST, next = 0; entry < entries.end; entry++) {
@@ -189,6 +198,8 @@ export class WriteSet {
       if (isNeeded && !undoesNothing) compacted.entries.copyFrom(entries, entry, entry + 1, step, 0)
     }
     this.#memtable = compacted
+    this.#unwritten = 0
+    this.#steppedOver = 0
     this.#compactAtBytes = 2 * compacted.entries.writtenBytes
   }
 }

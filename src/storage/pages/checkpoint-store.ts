@@ -55,6 +55,7 @@ const UNNAMED: PageName = { id: 0, checksum: 0 }
 export class MemoryCheckpoints implements CheckpointStore, CheckpointWriter {
   readonly source: PageSource = {
     loadData: neverEvicted,
+    glanceAtData: neverEvicted,
     checkData: neverEvicted,
     loadIndex: neverEvicted,
     loadValue: ({ id }) => this.#values.get(id) ?? neverEvicted(),

@@ -6,6 +6,8 @@ import type { PageReader } from './page-reader.js'
 
 /** About what the objects around a page, or one reference in an index, take on the heap. */
 const OBJECT_BYTES = 320
+/** A glance at a page is remembered for this many misses for each page in the cache. */
+const GLANCE_MEMORY = 1 / 4
 
 export type AnyPage = Page<Buffer | RefList<DataRef>>
 
@@ -50,6 +52,23 @@ export class PageCache implements PageSource {
       ref.memory = this.memory.behind(page)
       this.admit(ref)
       return page
+    } catch (error) {
+      throw this.#reported(error)
+    }
+  }
+
+  /**
+   * A full cache takes the page only if it was wanted a moment ago too. Most pages that scattered gets ask for are not
+   * asked for again, and keeping them would take longer and drive out those that are.
+   */
+  glanceAtData(ref: DataRef): Buffer {
+    const isWantedAgain =
+      ref.glancedAt > 0 && this.pagesRead - ref.glancedAt <= this.#resident.size * GLANCE_MEMORY
+    if (isWantedAgain || this.bytes + ref.bytes + 2 * OBJECT_BYTES <= this.#capacityBytes)
+      return this.loadData(ref)
+    ref.glancedAt = ++this.pagesRead
+    try {
+      return this.#reader.fetchData(ref, this.memory.scratch)
     } catch (error) {
       throw this.#reported(error)
     }

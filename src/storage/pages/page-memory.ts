@@ -13,6 +13,7 @@ export class PageMemory {
   readonly #free: Buffer[][] = Array.from({ length: MAX_REUSED_BYTES / SIZE_STEP + 1 }, () => [])
   #freeBytes = 0
   #last: Buffer | undefined
+  #scratch: Buffer | undefined
 
   /** At least `length` bytes. */
   readonly allocate = (length: number): Buffer => {
@@ -22,6 +23,13 @@ export class PageMemory {
     if (reused !== undefined) this.#freeBytes -= reused.length
     this.#last = reused ?? Buffer.allocUnsafeSlow(size * SIZE_STEP)
     return this.#last
+  }
+
+  /** The same memory each time, which the processor's cache therefore has. */
+  readonly scratch = (length: number): Buffer => {
+    if (length > MAX_REUSED_BYTES) return Buffer.allocUnsafeSlow(length)
+    this.#scratch ??= Buffer.allocUnsafeSlow(MAX_REUSED_BYTES)
+    return this.#scratch
   }
 
   /** What `allocate` gave last, if `view` lies in it. */

@@ -46,6 +46,8 @@ export class PageRef<Content> extends Page<Content> implements PageSummary {
   limit: Place | undefined = undefined
   /** A snapshot at which a scan found no value here, which the summary alone could not tell. */
   emptyAt = -1
+  /** For the cache: when it was last read without being kept, or 0. */
+  glancedAt = 0
 
   constructor(summary: PageSummary, name: PageName, content?: Content) {
     super(name, content)
@@ -73,6 +75,8 @@ export type AnyRef = DataRef | IndexRef
 export interface PageSource {
   /** The page matches its checksum. Its entries are not checked until `checkData`. */
   loadData(ref: DataRef): Buffer
+  /** `loadData` for one key. The page may not be kept, and is then good only until the next is read. */
+  glanceAtData(ref: DataRef): Buffer
   checkData(ref: DataRef, page: Buffer): void
   loadIndex(ref: IndexRef): RefList<DataRef>
   loadValue(ref: ValueRef): Buffer

@@ -44,7 +44,8 @@ export class Tree {
 
   /** The page, checked throughout. It is good until the next page is read. */
   peekPage(ref: DataRef): Buffer {
-    const page = this.#uncheckedPage(ref)
+    ref.used = true
+    const page = ref.content ?? this.source.loadData(ref)
     if (!ref.isChecked) this.source.checkData(ref, page)
     return page
   }
@@ -66,7 +67,8 @@ export class Tree {
     if (ref.versions === 1 && ref.key !== key) return undefined
     if (ref.filter !== undefined && !mayHold(ref.filter, key)) return undefined
     // Checking every entry would take a third of the time of a miss, so only the one that is found is checked.
-    const page = this.#uncheckedPage(ref)
+    ref.used = true
+    const page = ref.content ?? this.source.glanceAtData(ref)
     if (!ref.isChecked && entryCount(page) > page.length) this.source.checkData(ref, page)
     const slot = findSlot(page, key, snapshotTs)
     if (slot < 0) return undefined
@@ -84,10 +86,5 @@ export class Tree {
         yield
       }
     }
-  }
-
-  #uncheckedPage(ref: DataRef): Buffer {
-    ref.used = true
-    return ref.content ?? this.source.loadData(ref)
   }
 }

@@ -69,6 +69,7 @@ function readTreesWith({ manifest, pages, keys }: Corpus, id: number, page: Buff
     isSealed && ref.id === id ? Object.assign(ref, { checksum: page.readUInt32LE(0) }) : ref
   const source: PageSource = {
     loadData: (ref) => Object.assign(ref, { content: reader.fetchData(vouchFor(ref)) }).content,
+    glanceAtData: (ref) => reader.fetchData(vouchFor(ref)),
     checkData: (ref, page) => reader.checkData(ref, page),
     loadIndex: (ref) => Object.assign(ref, { content: new RefList(reader.loadIndex(vouchFor(ref))) }).content,
     loadValue: (ref) => reader.loadValue(vouchFor(ref)),
