@@ -1,7 +1,7 @@
 import { type Bytes, copyBytes, readBytes, type Span, writeBytes } from '../../../bytes.js'
-import { MiB } from '../../../limits.js'
 import { firstIndex } from '../../search.js'
 import { type CommitStamp, Version } from '../../version.js'
+import { Chunks, MAX_CHUNK_BYTES, TOUCH_STEP_BYTES } from './chunks.js'
 
 /** An entry is named by its number. They start at 1, so that zeroed memory links to none. */
 export const NONE = 0
@@ -28,9 +28,6 @@ const ROW_DOUBLES = 4
 const TS = 2
 const TIME = 3
 
-const FIRST_CHUNK_BYTES = 4096
-const MAX_CHUNK_BYTES = MiB
-const MEMORY_PAGE_BYTES = 4096
 const MAX_COPY_BYTES = 64 * 1024
 /** A tiny version still takes a row and a place in each index, so it counts this much towards a checkpoint. */
 const MIN_WEIGHT = 128
@@ -58,11 +55,7 @@ export class Entries {
   writtenBytes = 0
   #words: Int32Array
   #doubles: Float64Array
-  readonly #chunks: Buffer[] = []
-  /** The chunk that is being filled, and how far. */
-  #tail = -1
-  #tailBytes = 0
-  #usedBytes = 0
+  readonly #chunks = new Chunks()
   #touchedAtBytes = 0
 
   constructor(expectedCount = 0) {
@@ -76,22 +69,21 @@ export class Entries {
 
   /** What can be added before another chunk is needed. */
   get spareBytes(): number {
-    return this.#tailBytes - this.#usedBytes
+    return this.#chunks.spareBytes
   }
 
   /** Copies the key and the value. Without a value it is a tombstone. */
   add(key: Bytes, value: Span | undefined, ts: number, time: number): void {
-    const start = this.#claim(key.length + (value === undefined ? 0 : value.length))
-    const chunk = this.#chunks[this.#tail]
+    const start = this.#chunks.claim(key.length + (value === undefined ? 0 : value.length))
+    const chunk = this.#chunks.all[this.#chunks.tail]
     const valueAt = writeBytes(chunk, start, key)
     if (value !== undefined) copyBytes(value.bytes, 0, value.length, chunk, valueAt)
-    this.#addRow(this.#tail, start, key.length, value === undefined ? DELETED : value.length, ts, time)
+    this.#addRow(this.#chunks.tail, start, key.length, value === undefined ? DELETED : value.length, ts, time)
   }
 
   /** Takes a key and its value where they lie. `source` must never change. */
   adopt(source: Buffer, start: number, keyLength: number, valueLength: number, stamp: CommitStamp): void {
-    if (this.#chunks.at(-1) !== source) this.#chunks.push(source)
-    this.#addRow(this.#chunks.length - 1, start, keyLength, valueLength, stamp.ts, stamp.time)
+    this.#addRow(this.#chunks.adopt(source), start, keyLength, valueLength, stamp.ts, stamp.time)
   }
 
   /** Adds an entry that shares the bytes of an earlier one. */
@@ -112,11 +104,11 @@ export class Entries {
       const runEnd = source.#endOfRun(entry, to, MAX_COPY_BYTES)
       const start = source.start(entry)
       const end = source.#endOfBytes(runEnd - 1)
-      const shift = this.#claim(end - start) - start
-      copyBytes(source.chunk(entry), start, end, this.#chunks[this.#tail], start + shift)
+      const shift = this.#chunks.claim(end - start) - start
+      copyBytes(source.chunk(entry), start, end, this.#chunks.all[this.#chunks.tail], start + shift)
       for (; entry < runEnd; entry++) {
         const at = source.start(entry) + shift
-        this.#addRow(this.#tail, at, source.keyLength(entry), source.valueLength(entry), ts, time)
+        this.#addRow(this.#chunks.tail, at, source.keyLength(entry), source.valueLength(entry), ts, time)
       }
     }
   }
@@ -128,11 +120,9 @@ export class Entries {
   touchAhead(): void {
     const bytes = this.writtenBytes - this.#touchedAtBytes
     this.#touchedAtBytes = this.writtenBytes
-    const tail = this.#chunks[this.#tail]
-    const tailEnd = Math.min(this.#usedBytes + bytes, this.#tailBytes)
-    for (let at = this.#usedBytes; at < tailEnd; at += MEMORY_PAGE_BYTES / 2) tail[at] = 0
+    this.#chunks.touchAhead(bytes)
     const rowsEnd = Math.min((this.end + bytes / MIN_WEIGHT) * ROW_WORDS, this.#words.length)
-    for (let at = this.end * ROW_WORDS; at < rowsEnd; at += MEMORY_PAGE_BYTES / 16) this.#words[at] = 0
+    for (let at = this.end * ROW_WORDS; at < rowsEnd; at += TOUCH_STEP_BYTES / 4) this.#words[at] = 0
   }
 
   /** Their bytes stay as they are, because the log may be writing them. */
@@ -144,14 +134,11 @@ export class Entries {
   clear(): void {
     this.end = FIRST
     this.writtenBytes = 0
-    this.#usedBytes = 0
-    if (this.#tail <= 0) return
-    this.#chunks.splice(0, this.#tail)
-    this.#tail = 0
+    this.#chunks.clear()
   }
 
   chunk(entry: number): Buffer {
-    return this.#chunks[this.#words[entry * ROW_WORDS + CHUNK]]
+    return this.#chunks.all[this.#words[entry * ROW_WORDS + CHUNK]]
   }
 
   start(entry: number): number {
@@ -266,18 +253,6 @@ export class Entries {
 
   #endOfBytes(entry: number): number {
     return this.start(entry) + this.dataBytes(entry)
-  }
-
-  /** Gives the offset of that many bytes in the tail, which may be a new chunk. */
-  #claim(bytes: number): number {
-    if (this.#usedBytes + bytes >= this.#tailBytes) {
-      const usualBytes = Math.min(Math.max(FIRST_CHUNK_BYTES, 2 * this.#tailBytes), MAX_CHUNK_BYTES)
-      this.#tailBytes = Math.max(usualBytes, bytes)
-      this.#tail = this.#chunks.push(Buffer.allocUnsafeSlow(this.#tailBytes)) - 1
-      this.#usedBytes = 0
-    }
-    this.#usedBytes += bytes
-    return this.#usedBytes - bytes
   }
 
   #addRow(
