@@ -35,6 +35,17 @@ test('a writer killed as it starts a checkpoint loses nothing', async () => {
   expect(witness.acknowledgements).toBeGreaterThan(0)
 })
 
+test('a writer killed over a recent tree loses nothing', async () => {
+  const path = join(scratchDirectory(), 'store')
+  const witness = new Witness(testSeed('kill over a recent tree'))
+  witness.start(path)
+  await witness.next('found a recent tree')
+  await witness.next('checkpointing')
+  await witness.stop()
+  await witness.checkStore(path)
+  expect(witness.opensWithRecentTree).toBeGreaterThan(0)
+})
+
 test.runIf(process.platform !== 'win32').each([8, 24])(
   'a write that really fails, at a file size limit of %i blocks, is MVCC_IO and loses nothing',
   async (fileBlocks) => {

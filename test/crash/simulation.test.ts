@@ -17,6 +17,12 @@ test('crashes and faults lose nothing in whole workloads', SLOW, async () => {
   expect(counts['injected faults']).toBeGreaterThan(0)
 })
 
+test('crashes and faults lose nothing over a recent tree', SLOW, async () => {
+  const { counts, failures } = await run(26, 700)
+  expect(failures).toEqual([])
+  expect(counts['of them with a recent tree']).toBeGreaterThan(200)
+})
+
 test('crashes and faults lose nothing in a random workload', SLOW, async () => {
   expect((await run(testSeed('simulation'), 1500)).failures).toEqual([])
 })

@@ -1,8 +1,11 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { openWithStore } from '../../src/api/open.js'
 import { Random } from '../../tools/crash/random.js'
+import { withShiftingBudget } from '../../tools/crash/shifting-budget.js'
 import { gatedEnvironment } from '../support/gated-disk.js'
+import { hasRecentTree } from '../support/recent-tree.js'
 import { testSeed } from '../support/seed.js'
-import { openStore, tinyEnvironment } from '../support/stores.js'
+import { storePath, tinyEnvironment } from '../support/stores.js'
 import { runHistory } from './history.js'
 import { checkHistory } from './history-checker.js'
 
@@ -18,13 +21,17 @@ test.each([
 ])('random histories %s, %s', async (place, name, count, upkeepChance, options) => {
   const random = new Random(testSeed(`histories ${name}`))
   const outcomes = new Set()
+  let endedWithRecentTree = 0
   for (let done = 0; done < count * SCALE; done += HISTORIES_PER_STORE) {
     const { environment, logSync } = place === 'on disk' ? gatedEnvironment(tinyEnvironment) : {}
-    const db = await openStore(place, options, environment ?? tinyEnvironment)
+    const shifting = withShiftingBudget(environment ?? tinyEnvironment, random.below(2 ** 32))
+    const { database: db, store } = await openWithStore(shifting, environment && storePath(), options)
+    onTestFinished(() => db.close().catch(() => {}))
     try {
       for (let i = 0; i < HISTORIES_PER_STORE; i++) {
         const history = await runHistory(db, random, { steps: 40, upkeepChance, logSync })
         for (const outcome of checkHistory(history)) outcomes.add(outcome)
+        if (hasRecentTree(store)) endedWithRecentTree++
       }
     } finally {
       logSync?.open()
@@ -32,6 +39,8 @@ test.each([
     expect(db.stats()).toMatchObject({ openSnapshots: 0, checkpointError: undefined })
     await db.close()
   }
+  // A run of one store has too few checkpoints to be sure of it.
+  if (upkeepChance > 0 && count > HISTORIES_PER_STORE) expect(endedWithRecentTree).toBeGreaterThan(count / 10)
   expect([...outcomes].sort()).toEqual(['committed', 'phantom', 'read-write', 'write-write'])
 })
 

@@ -78,7 +78,7 @@ export async function runHistory(db, random, { steps, upkeepChance, logSync }) {
   }
 
   async function upkeep() {
-    const done = random.chance(0.5) ? db.checkpoint() : db.gc()
+    const done = random.chance(0.7) ? db.checkpoint() : db.gc()
     inFlight.push(done)
     if (random.chance(0.4)) return
     logSync?.open()

@@ -2,7 +2,9 @@ import assert from 'node:assert/strict'
 import { onTestFinished } from 'vitest'
 import { openWithStore } from '../../src/api/open.js'
 import { Random } from '../../tools/crash/random.js'
+import { withShiftingBudget } from '../../tools/crash/shifting-budget.js'
 import { NaiveStore } from '../support/naive-store.js'
+import { hasRecentTree } from '../support/recent-tree.js'
 import { dumpOf, tinyEnvironment } from '../support/stores.js'
 
 export const bytes = (text) => Buffer.from(text, 'latin1')
@@ -15,7 +17,15 @@ export class Driver {
   transactions = []
   scans = []
   pending = []
-  seen = { pagesRead: 0, checkpoints: 0, longestChain: 0, conflicts: 0, rollbacks: 0 }
+  seen = {
+    pagesRead: 0,
+    checkpoints: 0,
+    longestChain: 0,
+    conflicts: 0,
+    rollbacks: 0,
+    recentMerges: 0,
+    folds: 0,
+  }
   steps = 2500
   sizes = { cacheBytes: 4096, checkpointBytes: 12_000 }
   environment = { ...tinyEnvironment, sliceMs: 0 }
@@ -37,13 +47,24 @@ export class Driver {
 
   async open() {
     const options = { keyEncoding: 'binary', valueEncoding: 'binary', retain: this.retain }
-    const { database, store } = await openWithStore(this.environment, this.path, {
+    const { database, store } = await openWithStore(this.nextEnvironment(), this.path, {
       ...options,
       ...this.sizes,
     })
     onTestFinished(() => database.close().catch(() => {}))
     this.db = database
     this.store = store
+    const versions = store.engine.store
+    const install = versions.install.bind(versions)
+    versions.install = (trees) => {
+      const hadRecentTree = hasRecentTree(store)
+      install(trees)
+      if (hadRecentTree) this.seen[hasRecentTree(store) ? 'recentMerges' : 'folds']++
+    }
+  }
+
+  nextEnvironment() {
+    return withShiftingBudget(this.environment, this.random.below(2 ** 32))
   }
 
   get durableTs() {

@@ -16,6 +16,8 @@ describe.each(PLACES)('random interleavings agree with a naive model %s', (place
     expect(most('checkpoints')).toBeGreaterThan(10)
     expect(most('conflicts')).toBeGreaterThan(10)
     expect(most('rollbacks')).toBeGreaterThan(3)
+    expect(most('recentMerges')).toBeGreaterThan(1)
+    expect(most('folds')).toBeGreaterThan(1)
     // A page holds about six versions, and the cache about ten pages.
     expect(most('longestChain')).toBeGreaterThan(12)
     if (place === 'on disk') expect(most('pagesRead')).toBeGreaterThan(100)

@@ -32,6 +32,15 @@ export class RunDriver extends Driver {
   #hasFilled = false
   #edges = [0]
 
+  /** While it is set, checkpoints have this budget and not a shifting one. */
+  #rewriteBytes = this.environment.rewriteBytes
+
+  nextEnvironment() {
+    const shifting = super.nextEnvironment()
+    const get = () => this.#rewriteBytes ?? shifting.rewriteBytes
+    return Object.defineProperty({ ...shifting }, 'rewriteBytes', { get })
+  }
+
   async open() {
     await super.open()
     const memory = this.store.checkpoints.source.memory
@@ -131,6 +140,17 @@ export class RunDriver extends Driver {
     this.scanAll(old)
     await this.checkpoint()
     await scanNewest()
+    // The first checkpoint starts a recent tree, and the second adds to it.
+    this.#rewriteBytes = 0
+    this.#write(undefined, to - 1500, to - 1100, true)
+    await this.checkpoint()
+    this.#rewriteBytes = 2 ** 50
+    this.#write(undefined, to - 60, to, false)
+    this.writeChain()
+    await this.checkpoint()
+    this.#rewriteBytes = undefined
+    await scanNewest()
+    this.scanAll(old)
   }
 
   #beginWriter() {
@@ -163,6 +183,8 @@ export class RunDriver extends Driver {
       if (writes.has(key)) return writes.get(key) === undefined ? 'own writes' : undefined
       const version = this.model.chains.get(key)?.findLast(({ ts }) => ts <= snapshotTs)
       if (version === undefined || version.value !== undefined) return undefined
+      if (trees.recent.peek(key, snapshotTs)?.ts === version.ts)
+        return trees.versions.peek(key, snapshotTs)?.isTombstone === false && 'the recent tree over live keys'
       if (version.ts <= trees.lastCommitTs) return trees.versions.peek(key, snapshotTs) && 'the tree'
       return this.model.read(key, trees.lastCommitTs) && 'a memtable over the tree'
     }
@@ -179,6 +201,8 @@ export class RunDriver extends Driver {
       'three levels of order': active.nodesThrough(0).children?.[0].children !== undefined,
       'a value apart':
         indexes.length > 0 && 'ref' in (trees.versions.peek(keyOf(KEYS - 50), snapshotTs) ?? {}),
+      'a value apart in the recent tree': 'ref' in (trees.recent.peek(keyOf(KEYS - 50), snapshotTs) ?? {}),
+      'an old snapshot under the recent tree': trees.recent.indexes.some(({ maxTs }) => maxTs > snapshotTs),
       'pages of both formats': indexes.some(hasCensus) && !indexes.every(hasCensus),
       'timestamps above 2^32': trees.lastCommitTs > 2 ** 32,
     }

@@ -1,7 +1,9 @@
 /** Stores that an earlier release wrote. If one stops opening, so do users' stores: fix the code, not the fixture. */
 import { spawnSync } from 'node:child_process'
-import { readdirSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Level } from 'level'
+import { unpack } from 'msgpackr'
 import { describe, expect, test } from 'vitest'
 import { salvage, verify } from '../../src/index.js'
 import { readFiles } from '../../tools/crash/real/files.js'
@@ -19,6 +21,7 @@ describe.each([
   ['format-2/crashed', 27],
   ['format-2/mixed-segments', 31],
   ['format-2/mixed-pages', 24],
+  ['format-2/recent-tree', 26],
 ])('%s', (name, count) => {
   const expected = expectedOf(name)
 
@@ -41,7 +44,7 @@ describe.each([
     const [path, target] = [copyOfFixture(name), storePath()]
     expect((await verify(path)).problems).toEqual([])
     const { root, spoil } = await layoutOf(path)
-    for (const { id } of [...root.versions, ...root.commits]) spoil(id)
+    for (const { id } of [...root.versions, ...root.recent, ...root.commits]) spoil(id)
     expect((await verify(path)).ok).toBe(false)
     expect((await salvage(path, target)).complete).toBe(true)
     expect(await contentsOf(await openAt(target))).toEqual(expected)
@@ -74,6 +77,24 @@ test('the mixed stores have both formats, and large values', async () => {
   const { data, values, formatOf } = await layoutOf(copyOfFixture('format-2/mixed-pages'))
   expect(new Set(data.map(({ id }) => formatOf(id)))).toEqual(new Set([1, 2]))
   expect(values.length).toBeGreaterThan(0)
+})
+
+test('the recent tree of its fixture has several index pages, deletes and large values', async () => {
+  const { root, values } = await layoutOf(copyOfFixture('format-2/recent-tree'))
+  expect(root.recent.length).toBeGreaterThan(1)
+  expect(root.recent.some(({ purgeTs }) => purgeTs < Infinity)).toBe(true)
+  expect(values.some(({ ts }) => root.versions.every(({ maxTs }) => maxTs < ts))).toBe(true)
+})
+
+test('the reader in docs/format.md finds the versions of both trees', async () => {
+  const manual = readFileSync(new URL('../../docs/format.md', import.meta.url), 'utf8')
+  const reader = manual.slice(manual.indexOf('const found = []'), manual.lastIndexOf('assert.deepEqual'))
+  const path = copyOfFixture('format-2/recent-tree').replaceAll('\\', '/')
+  const body = `return (async () => { ${reader.replaceAll('./copy', path)}; return found })()`
+  const found = await new Function('readFileSync', 'Level', 'unpack', body)(readFileSync, Level, unpack)
+  const { versions } = expectedOf('format-2/recent-tree').root.histories.find(({ key }) => key === 'count')
+  const stamps = found.filter(([, key]) => key === 'count').map(([ts]) => ts)
+  expect(stamps).toEqual(versions.map(({ commitTs }) => commitTs))
 })
 
 test('the generator refuses to overwrite fixtures', () => {

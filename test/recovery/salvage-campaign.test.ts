@@ -9,19 +9,21 @@ import { Random } from '../../tools/crash/random.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { testSeed } from '../support/seed.js'
 import { dumpOf, storePath, tinyEnvironment } from '../support/stores.js'
-import { copyOf, edit, filesOf, imageOf } from './repair/files.js'
+import { copyOf, edit, filesOf, imageOf, layoutOf } from './repair/files.js'
 import { feedOf, isLost, keyAt, range, stateOf } from './repair/samples.js'
 
 const ROUNDS = Number(process.env.SALVAGE_ROUNDS ?? 30)
 const ROUNDS_PER_STORE = 15
 const KEYS = range(60).map(keyAt)
 
-async function grow(random) {
+/** With `gathers`, checkpoints after the first go to the recent tree, but for one `gc` that folds it in. */
+async function grow(random, gathers) {
+  const environment = { ...tinyEnvironment }
   const live = storePath()
   const options = { retain: random.pick(['all', 0]), blocking: random.chance(0.3) }
-  let db = await openIn(tinyEnvironment, live, options)
+  let db = await openIn(environment, live, options)
   const model = { commits: [], older: [], isCrashed: random.chance(0.6), loggedFrom: 0 }
-  for (let epoch = 1 + random.below(5); epoch > 0; epoch--) {
+  for (let epoch = (gathers ? 3 : 1) + random.below(5); epoch > 0; epoch--) {
     for (let count = 1 + random.below(40); count > 0; count--) {
       const writes = new Map()
       const tx = db.begin()
@@ -36,13 +38,15 @@ async function grow(random) {
     if (epoch === 1) break
     model.older.push(copyOf(live))
     model.loggedFrom = model.commits.length
-    if (random.chance(0.6)) await db.gc()
+    if (gathers) environment.rewriteBytes = (await layoutOf(live)).root.recent.length > 0 ? 2 ** 50 : 0
+    if (random.chance(0.6)) await (gathers && epoch !== 4 ? db.checkpoint() : db.gc())
     else {
       await db.close()
-      db = await openIn(tinyEnvironment, live, options)
+      db = await openIn(environment, live, options)
     }
   }
   const crashed = copyOf(live)
+  environment.rewriteBytes = 2 ** 50
   await db.close()
   return { ...model, path: model.isCrashed ? crashed : live }
 }
@@ -172,10 +176,11 @@ async function runRound(model, random, scratch, counts, damages) {
 
 test('all that salvage does not report lost is right, and verify agrees with open', async () => {
   const seed = testSeed('salvage campaign')
-  const counts = { harmless: 0, repaired: 0, lossy: 0 }
+  const counts = { harmless: 0, repaired: 0, lossy: 0, storesWithRecentTree: 0 }
   for (let store = 0; store * ROUNDS_PER_STORE < ROUNDS; store++) {
     const random = new Random(seed + store)
-    const model = await grow(random)
+    const model = await grow(random, store % 2 === 0)
+    if ((await layoutOf(model.path)).root.recent.length > 0) counts.storesWithRecentTree++
     for (const round of range(ROUNDS_PER_STORE)) {
       const [scratch, damages] = [scratchDirectory(), []]
       await runRound(model, random, scratch, counts, damages).catch((error) => {
@@ -186,6 +191,7 @@ test('all that salvage does not report lost is right, and verify agrees with ope
     }
   }
   console.log(counts)
+  expect(counts.storesWithRecentTree).toBeGreaterThan(0)
   expect(counts.lossy).toBeGreaterThan(0)
   expect(counts.harmless + counts.repaired).toBeGreaterThan(0)
 }, 3_600_000)

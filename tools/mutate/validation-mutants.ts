@@ -60,6 +60,16 @@ export const list: MutantList = {
       ['checkpointed versions are not checked', ' && this.trees.lastCommitTs > snapshotTs', ' && false'],
       ['checkpointed phantoms are not sought', 'if (lastCommitTs > snapshotTs)', 'if (false)'],
       [
+        'keys in the recent tree are not checked',
+        'of [this.trees.recent, this.trees.versions]',
+        'of [this.trees.versions]',
+      ],
+      [
+        'phantoms in the recent tree are not sought',
+        'of [versions, recent]) yield*',
+        'of [versions]) yield*',
+      ],
+      [
         'phantoms in the frozen memtable are not sought',
         'of this.memtables) yield* memtable.keys',
         'of [this.active]) yield* memtable.keys',

@@ -58,13 +58,15 @@ export async function layoutOf(directory) {
   const { root } = carved.root(manifest.rootId, manifest.rootChecksum)
   const childrenOf = (indexes) => indexes.flatMap((index) => carved.loadIndex(index))
   const data = childrenOf(root.versions)
+  const recentData = childrenOf(root.recent)
   return {
     manifest,
     root,
     data,
+    recentData,
     /** The versions whose value has a page of its own. */
     get values() {
-      const versions = data.flatMap((ref) => versionsOf(carved.loadData(ref), carved))
+      const versions = [...data, ...recentData].flatMap((ref) => versionsOf(carved.loadData(ref), carved))
       return versions.filter((version) => version instanceof ApartVersion)
     },
     formatOf: (id) => carved.withId(id)[0].format,

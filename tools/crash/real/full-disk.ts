@@ -11,7 +11,15 @@ import { Witness } from './witness.js'
 
 const SQUEEZE_INTERVAL_MS = 50
 
-const names = ['full disks', 'met by open', 'met by commit', 'met by checkpoint', 'met by close', 'commits']
+const names = [
+  'full disks',
+  'met by open',
+  'met by commit',
+  'met by checkpoint',
+  'met by close',
+  'commits',
+  'opens with a recent tree',
+]
 
 function fill(mount: string, filler: string, freeBytes: number): void {
   const { bavail, bsize } = statfsSync(mount)
@@ -55,6 +63,7 @@ async function fillRepeatedly(round: Round, mount: string): Promise<void> {
   }
   await witness.checkStore(path)
   round.count('commits', witness.acknowledgements)
+  round.count('opens with a recent tree', witness.opensWithRecentTree)
 }
 
 export const fullDisk: Campaign = {

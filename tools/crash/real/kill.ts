@@ -11,6 +11,7 @@ const names = [
   'while checkpointing',
   'while closing',
   'commits',
+  'opens with a recent tree',
 ]
 
 async function killRepeatedly(round: Round): Promise<void> {
@@ -25,6 +26,7 @@ async function killRepeatedly(round: Round): Promise<void> {
   }
   await witness.checkStore(path)
   round.count('commits', witness.acknowledgements)
+  round.count('opens with a recent tree', witness.opensWithRecentTree)
 }
 
 export const kill: Campaign = {

@@ -11,7 +11,7 @@ import { Witness } from './witness.js'
 
 const names = [
   ...['power cuts', 'while opening', 'while committing', 'while checkpointing', 'while closing'],
-  ...['after a kill', 'commits'],
+  ...['after a kill', 'commits', 'opens with a recent tree'],
 ]
 
 async function cutRepeatedly(round: Round): Promise<void> {
@@ -44,6 +44,7 @@ async function cutRepeatedly(round: Round): Promise<void> {
   }
   await withMount(imageAfter(cuts), (mount) => witness.checkStore(join(mount, 'store')))
   round.count('commits', witness.acknowledgements)
+  round.count('opens with a recent tree', witness.opensWithRecentTree)
 }
 
 export const powerCut: Campaign = {

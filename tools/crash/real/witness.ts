@@ -39,6 +39,7 @@ export class Witness {
   readonly random: Random
   phase: Phase = 'opening'
   acknowledgements = 0
+  opensWithRecentTree = 0
   /** The step at which the latest writer first met `MVCC_IO`. */
   refusedStep: string | undefined
   readonly #seed: number
@@ -108,6 +109,7 @@ export class Witness {
       this.#lastTs = Math.max(this.#lastTs, event.ts)
       if (acknowledgementsLast) this.#owedCount = Math.max(this.#owedCount, event.count)
     } else if (event.type === 'checkpointed') this.#owedCount = Math.max(this.#owedCount, event.count)
+    else if (event.type === 'found a recent tree') this.opensWithRecentTree++
     else if (event.type === 'opened') {
       if (event.count < this.#owedCount) {
         this.#problem ??= `${this.#owedCount} commits were durable, but only ${event.count} came back`

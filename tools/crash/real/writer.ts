@@ -3,9 +3,10 @@
  * something stops it, and tells its parent of each step before it takes the next.
  */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { openIn } from '../../../src/api/open.js'
+import { openWithStore } from '../../../src/api/open.js'
 import { codeOf } from '../../../src/errors.js'
 import { Random } from '../random.js'
+import { withShiftingBudget } from '../shifting-budget.js'
 import { describeError, tellParent } from './child.js'
 import { checkEntries, commit, demand, type Ledger, smallEnvironment } from './ledger.js'
 
@@ -21,6 +22,8 @@ export interface WriterPlan {
 export type WriterEvent =
   | { readonly type: 'opening' | 'checkpointing' | 'closing' }
   | { readonly type: 'opened'; readonly count: number; readonly nextTs: number }
+  /** The checkpoint that it has opened has a recent tree. */
+  | { readonly type: 'found a recent tree' }
   | { readonly type: 'acknowledged'; readonly count: number; readonly ts: number }
   | { readonly type: 'checkpointed'; readonly count: number }
   /** `MVCC_IO`. The writer goes on only if it came from a checkpoint. */
@@ -52,7 +55,7 @@ async function succeeds(
 
 async function checkpoint(db: Ledger, count: number): Promise<void> {
   tell({ type: 'checkpointing' })
-  if (await succeeds('checkpoint', random.chance(0.5) ? db.gc() : db.checkpoint())) {
+  if (await succeeds('checkpoint', random.chance(0.3) ? db.gc() : db.checkpoint())) {
     tell({ type: 'checkpointed', count })
   }
 }
@@ -103,14 +106,16 @@ async function checkAfterFailure(
 async function run(): Promise<void> {
   for (let isWell = true; isWell; ) {
     tell({ type: 'opening' })
-    const opening = openIn<string, string>(smallEnvironment(random), plan.path, {
+    const environment = withShiftingBudget(smallEnvironment(random), random.below(2 ** 32))
+    const opening = openWithStore<string, string>(environment, plan.path, {
       valueEncoding: 'utf8',
       durability: plan.relaxed ? 'relaxed' : 'sync',
       blocking: random.chance(0.3),
       checkpointBytes: random.pick([32_768, 2 ** 26]),
     })
     if (!(await succeeds('open', opening))) return
-    const db = await opening
+    const { database: db, store } = await opening
+    if (store.engine.store.trees.recent.indexes.length > 0) tell({ type: 'found a recent tree' })
     const count = checkEntries(db, plan.seed)
     tell({ type: 'opened', count, nextTs: db.nextTs })
     isWell = await write(db, count)

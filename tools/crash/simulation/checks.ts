@@ -90,8 +90,8 @@ export function checkNothingLeaked(files: FileSystem, path: string): void {
   const manifest = decodeManifest(files.read(`${path}/${MANIFEST_FILE}`), MANIFEST_FILE)
   const pages = storedPages(files, `${path}/${PAGES_DIRECTORY}`)
   const reader = new PageReader({ get: (id) => pages.get(id), locate: () => path }, manifest.storeId)
-  const { versions, commits } = reader.loadRoot(manifest)
-  const indexes = [...versions, ...commits]
+  const { versions, recent, commits } = reader.loadRoot(manifest)
+  const indexes = [...versions, ...recent, ...commits]
   const data = indexes.flatMap((index) => reader.loadIndex(index))
   const named = [...indexes, ...data, ...data.flatMap((ref) => valueRefsIn(reader.loadData(ref)))]
   for (const id of [manifest.rootId, ...named.map((ref) => ref.id)]) {

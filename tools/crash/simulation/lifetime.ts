@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict'
-import { loadIn, openIn } from '../../../src/api/open.js'
+import { loadIn, openWithStore } from '../../../src/api/open.js'
 import type { OpenOptions } from '../../../src/api/option-types.js'
 import { MvccError } from '../../../src/errors.js'
 import { defaultEnvironment, type Environment } from '../../../src/storage/environment.js'
 import { Random } from '../random.js'
+import { withShiftingBudget } from '../shifting-budget.js'
 import { checkNothingLeaked, checkRecovered, type SimulatedStore } from './checks.js'
 import type { FileSystem } from './file-system.js'
 import { Model, type Retain } from './model.js'
@@ -28,6 +29,8 @@ export class Lifetime {
   readonly disk: SimulatedDisk
   /** Called once the store has shown what it recovered. */
   onRecovered: () => void = () => {}
+  /** Whether the checkpoint that it opened has one. */
+  foundRecentTree = false
   readonly #random: Random
   readonly #environment: Environment
   readonly #options: OpenOptions
@@ -43,7 +46,7 @@ export class Lifetime {
     this.#model = scene.model.copy()
     this.#nowMs = scene.nowMs
     this.#inheritsFailedSync = scene.hasFailedSync
-    this.#environment = {
+    const environment: Environment = {
       ...defaultEnvironment,
       disk: this.disk,
       now: () => ++this.#nowMs,
@@ -61,6 +64,7 @@ export class Lifetime {
       syncDelayMs: 600_000,
       upkeepIntervalMs: 600_000,
     }
+    this.#environment = withShiftingBudget(environment, seed)
     this.#options = {
       durability: random.pick(['sync', 'sync', 'relaxed']),
       cacheBytes: random.pick([0, 2000, 2 ** 20, 2 ** 20]),
@@ -111,9 +115,10 @@ export class Lifetime {
     if (model.retains.some((each) => each !== 'all')) model.maxOldestTs = Infinity
     const options = { ...this.#options, ...encodings, retain, createIfMissing: !model.isUnfinished }
     try {
-      const db = await openIn<string, string>(this.#environment, model.path, options)
+      const { database, store } = await openWithStore<string, string>(this.#environment, model.path, options)
+      this.foundRecentTree = store.engine.store.trees.recent.indexes.length > 0
       if (retain !== undefined) model.retains = [retain]
-      return db
+      return database
     } catch (error) {
       if (model.isUnfinished && isRefusalOfUnfinished(error)) return this.#load()
       throw error

@@ -17,6 +17,7 @@ import { Model } from './model.js'
 const STORE_PATH = '/srv/app/store'
 /** Processes after the first one. */
 const MAX_DEPTH = 4
+const MAX_GROWING_PROCESSES = 200
 /** Of the recoveries from a first crash, the share that is itself crashed at every operation. */
 const SWEPT_RECOVERY_RATE = 0.01
 
@@ -24,6 +25,7 @@ export interface Tally {
   crashes: number
   powerCuts: number
   inRecovery: number
+  withRecentTree: number
   faults: number
 }
 
@@ -46,12 +48,15 @@ interface Plan {
 
 export class Scenario {
   readonly #random: Random
+  /** A short workload seldom gets as far as a recent tree, so four in ten start with one. */
+  readonly #startsWithRecentTree: boolean
   readonly #tally: Tally
   readonly #shouldStop: () => boolean
 
   constructor(seed: number, tally: Tally, shouldStop: () => boolean) {
     // Neighbouring seeds must not give the same stream, shifted.
     this.#random = new Random(new Random(seed).below(2 ** 32))
+    this.#startsWithRecentTree = seed % 10 >= 6
     this.#tally = tally
     this.#shouldStop = shouldStop
   }
@@ -62,12 +67,25 @@ export class Scenario {
     const model = new Model(STORE_PATH)
     // There is nothing to open yet, so the first process starts with a load.
     model.isUnfinished = random.chance(0.25)
-    const scene = { files: new FileSystem(), model, backup: undefined, nowMs: 0, hasFailedSync: false }
+    const empty = { files: new FileSystem(), model, backup: undefined, nowMs: 0, hasFailedSync: false }
+    const scene = this.#startsWithRecentTree ? await this.#growRecentTree(empty) : empty
     const plan = { scene, seed: random.below(2 ** 32), steps: 4 + random.below(16), story: [] }
     const operations = await this.#live({ ...plan, crashRate: 1 })
     for (let at = 0; at < operations && !this.#shouldStop(); at++) {
       await this.#live({ ...plan, fault: this.#faultAt(at), crashRate: 0.02 })
     }
+  }
+
+  /** Runs processes that nothing befalls, until one leaves a recent tree. */
+  async #growRecentTree(start: Scene): Promise<Scene> {
+    let scene = start
+    for (let left = MAX_GROWING_PROCESSES; left > 0; left--) {
+      const lifetime = new Lifetime(scene, this.#random.below(2 ** 32))
+      await lifetime.run(4)
+      if (lifetime.foundRecentTree) return scene
+      scene = { ...lifetime.scene, backup: undefined }
+    }
+    throw new Error('no process left a recent tree')
   }
 
   /** Runs one process, and then those that follow its crashes. Gives the number of its operations. */
@@ -100,6 +118,7 @@ export class Scenario {
         cause,
       })
     }
+    if (lifetime.foundRecentTree) this.#tally.withRecentTree++
     if (queue.firstFailed !== undefined) this.#tally.faults++
     consider(queue.firstFailed === undefined ? crashRate : 1, 'after the end')
 

@@ -1,9 +1,10 @@
 /** Sound stores to damage: one closed and one crashed, with the same past. */
-import { openIn } from '../../../../src/api/open.js'
+import { openWithStore } from '../../../../src/api/open.js'
 import { MiB } from '../../../../src/limits.js'
+import type { Store } from '../../../../src/storage/store.js'
 import { Random } from '../../random.js'
 import { type Files, readFiles, readLiveFiles } from '../files.js'
-import { commit, type Ledger, smallEnvironment } from '../ledger.js'
+import { commit, demand, type Ledger, smallEnvironment } from '../ledger.js'
 
 export interface Specimen {
   readonly state: 'closed' | 'crashed'
@@ -25,23 +26,30 @@ export async function makeSpecimens(path: string, seed: number): Promise<Specime
     }
     past.push(readLiveFiles(path))
   }
-  const open = (): Promise<Ledger> =>
-    openIn(environment, path, { valueEncoding: 'utf8', retain: 'all', blocking: random.chance(0.3) })
+  const open = (): Promise<{ database: Ledger; store: Store }> =>
+    openWithStore(environment, path, { valueEncoding: 'utf8', retain: 'all', blocking: random.chance(0.3) })
 
-  let db = await open()
+  let { database: db, store } = await open()
   // From one to five reopens, so that LevelDB is sometimes about to compact.
   for (let left = 1 + random.below(5); left > 0; left--) {
     await write(db, 6)
     await db.close()
     past.push(readFiles(path))
-    db = await open()
+    const reopened = await open()
+    db = reopened.database
+    store = reopened.store
   }
   await write(db, 6)
   // A table this large is not screened at open, so its damage is left for reads and checkpoints to meet.
   if (seed % 4 === 0) await db.table('ballast').put('', Buffer.alloc(2 * MiB, 1))
+  // With no budget this checkpoint starts a recent tree, and with a boundless one the close adds to it.
+  const gathers = seed % 3 !== 0
+  if (gathers) environment.rewriteBytes = 0
   await db.checkpoint()
+  environment.rewriteBytes = 2 ** 50
   for (const groups of [12, 4, 2, 1]) await write(db, groups)
   const crashed: Specimen = { state: 'crashed', seed, count, files: readLiveFiles(path), past: [...past] }
   await db.close()
+  demand(!gathers || store.engine.store.trees.recent.indexes.length > 0, 'the specimen has no recent tree')
   return [crashed, { state: 'closed', seed, count, files: readFiles(path), past }]
 }

@@ -5,12 +5,13 @@ import { defaultEnvironment, type Environment } from '../../../../src/storage/en
 import { readSegment, type Segment } from '../../../../src/storage/log/segment.js'
 import { type Manifest, readManifest } from '../../../../src/storage/manifest.js'
 import { nodeDisk } from '../../../../src/storage/node-disk.js'
+import { PageReader } from '../../../../src/storage/pages/page-reader.js'
 import type { Random } from '../../random.js'
 
 export interface Corpus {
   readonly manifest: Manifest
   readonly segments: readonly Segment[]
-  /** Those of the checkpoint that the manifest names, with its list of garbage. */
+  /** Those of the checkpoint that the manifest names, with its list of garbage. It has a recent tree. */
   readonly pages: ReadonlyMap<number, Buffer>
   readonly dump: Buffer
   readonly keys: readonly string[]
@@ -34,7 +35,8 @@ function recordingEnvironment(pages: Map<number, Buffer>): Environment {
     return store
   }
   const sizes = { pageBytes: 160, fanout: 3, segmentBytes: 400, gatherBytes: 128, zeroFillBytes: 0 }
-  return { ...defaultEnvironment, ...sizes, now: () => 1_800_000_000_000, disk: { ...nodeDisk, openPages } }
+  const disk = { ...nodeDisk, openPages }
+  return { ...defaultEnvironment, ...sizes, rewriteBytes: 0, now: () => 1_800_000_000_000, disk }
 }
 
 export async function makeCorpus(path: string, random: Random): Promise<Corpus> {
@@ -57,8 +59,14 @@ export async function makeCorpus(path: string, random: Random): Promise<Corpus> 
     await write('first', 25)
     await db.put('large', 'large'.repeat(20))
     await db.checkpoint()
-    await write('second', 12)
+    const first = await readManifest(nodeDisk, path)
+    await write('second', 10)
+    await db.checkpoint()
+    await write('third', 12)
     const manifest = await readManifest(nodeDisk, path)
+    const reader = new PageReader({ get: (id) => pages.get(id), locate: () => path }, manifest.storeId)
+    // Nothing reads the pages that were replaced, or the first checkpoint's list.
+    for (const id of [...reader.loadGarbage(manifest).slice(0, -1), first.rootId - 1]) pages.delete(id)
     const segments: Segment[] = []
     for (let number = manifest.firstSegment; number <= manifest.lastSegment; number++) {
       segments.push(await readSegment(nodeDisk, path, manifest.storeId, number))

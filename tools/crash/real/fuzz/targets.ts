@@ -6,7 +6,10 @@ import type { ErrorCode } from '../../../../src/errors.js'
 import { load } from '../../../../src/index.js'
 import { ALL_KEYS } from '../../../../src/mvcc/key-range.js'
 import type { Cursor, Version } from '../../../../src/mvcc/version.js'
+import { overlay } from '../../../../src/mvcc/versions/overlay.js'
+import type { State } from '../../../../src/mvcc/versions/state.js'
 import type { PageName, PageSource } from '../../../../src/mvcc/versions/tree/page-ref.js'
+import { RecentTree } from '../../../../src/mvcc/versions/tree/recent-tree.js'
 import { RefList } from '../../../../src/mvcc/versions/tree/ref-list.js'
 import { Tree } from '../../../../src/mvcc/versions/tree/tree.js'
 import { TreeState, treeVersions } from '../../../../src/mvcc/versions/tree/tree-reads.js'
@@ -60,6 +63,11 @@ function drain(cursor: Cursor): void {
   }
 }
 
+function readState(state: State): void {
+  for (const reverse of [false, true]) drain(state.scan(ALL_KEYS, reverse))
+  state.tally({ low: 'ab', high: 'z' })
+}
+
 /** Reads the whole checkpoint, in every direction, with one page replaced. */
 function readTreesWith({ manifest, pages, keys }: Corpus, id: number, page: Buffer, isSealed: boolean): void {
   const store = { get: (each: number) => (each === id ? page : pages.get(each)), locate: () => 'pages' }
@@ -77,14 +85,14 @@ function readTreesWith({ manifest, pages, keys }: Corpus, id: number, page: Buff
   const { checksum } = vouchFor({ id: manifest.rootId, checksum: manifest.rootChecksum })
   const root = reader.loadRoot({ ...manifest, rootChecksum: checksum })
   reader.loadGarbage(manifest)
-  for (const tree of [new Tree(root.versions, source), new Tree(root.commits, source)]) {
+  const [versions, recent] = [new Tree(root.versions, source), new RecentTree(root.recent, source)]
+  for (const tree of [versions, recent, new Tree(root.commits, source)]) {
     // First, because a get does not check the whole page as a scan does.
     for (const version of keys.flatMap((key) => tree.peek(key, root.lastTs) ?? [])) demandWhole(version)
     drain(treeVersions(tree, ALL_KEYS))
-    const state = new TreeState(tree, root.lastTs)
-    for (const reverse of [false, true]) drain(state.scan(ALL_KEYS, reverse))
-    state.tally({ low: 'ab', high: 'z' })
+    readState(new TreeState(tree, root.lastTs))
   }
+  readState(overlay(recent, root.lastTs, new TreeState(versions, root.lastTs)))
 }
 
 function pageTarget(kind: PageKind): Target {
@@ -144,6 +152,7 @@ export const TARGETS: Readonly<Record<string, Target>> = {
     },
   },
   'data page': pageTarget(PAGE_KIND.data),
+  'recent data page': pageTarget(PAGE_KIND.recentData),
   'index page': pageTarget(PAGE_KIND.index),
   'garbage list': pageTarget(PAGE_KIND.garbage),
   'value page': pageTarget(PAGE_KIND.value),
