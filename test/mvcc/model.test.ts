@@ -9,10 +9,12 @@ describe.each(PLACES)('random interleavings agree with a naive model %s', (place
   test.each(['all', 0])('with retain %s', async (retain) => {
     const seed = testSeed(`model ${place}, retain ${retain}`)
     const runs = []
-    for (let run = 0; run < RUNS; run++) {
+    const most = (what) => Math.max(...runs.map((seen) => seen[what]))
+    // Where a checkpoint goes is a matter of chance, so an unlucky seed gets further runs.
+    const lacksRecentTree = () => Math.min(most('recentMerges'), most('folds')) <= 1
+    for (let run = 0; run < RUNS || (run < RUNS + 20 && lacksRecentTree()); run++) {
       runs.push(await new Driver(seed + run, place === 'on disk' ? storePath() : undefined, retain).run())
     }
-    const most = (what) => Math.max(...runs.map((seen) => seen[what]))
     expect(most('checkpoints')).toBeGreaterThan(10)
     expect(most('conflicts')).toBeGreaterThan(10)
     expect(most('rollbacks')).toBeGreaterThan(3)

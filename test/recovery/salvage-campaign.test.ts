@@ -30,7 +30,7 @@ async function grow(random, gathers) {
       for (let size = 1 + random.below(4); size > 0; size--) {
         const key = random.chance(0.2) ? KEYS[7] : random.pick(KEYS)
         const value = `${model.commits.length}`.padEnd(random.chance(0.1) ? 400 : 8, '.')
-        writes.set(key, random.chance(0.2) ? undefined : value)
+        writes.set(key, model.commits.length > 0 && random.chance(0.2) ? undefined : value)
       }
       for (const [key, value] of writes) value === undefined ? tx.delete(key) : tx.put(key, value)
       model.commits.push({ ts: await tx.commit(), writes })
