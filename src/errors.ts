@@ -87,8 +87,13 @@ export function ioError(action: string, cause: unknown): MvccError {
   return new MvccError('MVCC_IO', `Could not ${action}: ${messageOf(cause)}`, { cause })
 }
 
+/** Never throws, whatever a user's code has thrown. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  try {
+    return String(error instanceof Error ? error.message : error)
+  } catch {
+    return 'an object that cannot be shown as text'
+  }
 }
 
 /** The `code` of a system or library error, such as `ENOENT`. */

@@ -9,7 +9,7 @@ import { followChanges } from './change-feed.js'
 import { conflictError } from './conflicts.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions, Range } from './option-types.js'
-import { BOUNDS_RULES, checkFunction, checkOptions, wrongArgument } from './options.js'
+import { BOUNDS_RULES, checkFunction, checkOptions, checkWriteOptions, wrongArgument } from './options.js'
 import { ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
 import type { ChangeSet, ConstraintReader, HistoryEntry, Keyspace, Reader, Table } from './types.js'
@@ -25,16 +25,18 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
     this.#codec = codec
   }
 
-  put(key: K, value: V): Promise<number> {
+  put(key: K, value: V, options?: unknown): Promise<number> {
     try {
+      if (options !== undefined) checkWriteOptions(options, 'put')
       return this.#commit(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
     } catch (error) {
       return this.#refuse(error)
     }
   }
 
-  delete(key: K): Promise<number> {
+  delete(key: K, options?: unknown): Promise<number> {
     try {
+      if (options !== undefined) checkWriteOptions(options, 'delete')
       return this.#commit(this.#codec.encodeKey(key), undefined)
     } catch (error) {
       return this.#refuse(error)

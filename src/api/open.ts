@@ -24,7 +24,7 @@ export async function openWithStore<K, V>(
   path?: string,
   options?: OpenOptions,
 ): Promise<{ database: Database<K, V>; store: Store }> {
-  const checked = { ...checkOptions(options, OPEN_RULES, 'open') }
+  const checked = checkOptions(options, OPEN_RULES, 'open')
   const settings = settingsOf(checked)
   const store = await (path === undefined
     ? openInMemory(environment, settings, emptyContents(environment, settings.retain))

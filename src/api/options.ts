@@ -1,6 +1,6 @@
 /** What each option accepts. An unknown one is refused, so that a typing error never changes durability. */
-import { inspect } from 'node:util'
-import { invalidArgument, type MvccError } from '../errors.js'
+import { inspect, types } from 'node:util'
+import { invalidArgument, MvccError, messageOf } from '../errors.js'
 
 interface Rule {
   readonly expected: string
@@ -21,7 +21,17 @@ const or = (rule: Rule, other: string | number): Rule => ({
   accepts: (value) => value === other || rule.accepts(value),
 })
 const boolean: Rule = { expected: 'true or false', accepts: (value) => typeof value === 'boolean' }
-const signal: Rule = { expected: 'an AbortSignal', accepts: (value) => value instanceof AbortSignal }
+const signal: Rule = {
+  expected: 'an AbortSignal',
+  accepts(value) {
+    try {
+      // `aborted` throws on an object that only inherits from the class.
+      return value instanceof AbortSignal && typeof value.aborted === 'boolean'
+    } catch {
+      return false
+    }
+  },
+}
 /** Checked where it is used. */
 const anything: Rule = { expected: 'anything', accepts: () => true }
 const isolation = oneOf('snapshot', 'serializable')
@@ -55,30 +65,79 @@ export const BOUNDS_RULES: Rules = {
 }
 export const RANGE_RULES: Rules = { ...BOUNDS_RULES, reverse: boolean, limit: or(wholeNumber(0), Infinity) }
 export const CHANGES_RULES: Rules = { after: wholeNumber(0), range: anything, signal }
+export const SALVAGE_RULES: Rules = { bestEffort: boolean }
+const WRITE_RULES: Rules = {}
 
 const NONE = Object.freeze({})
 
-/** An option that is `undefined` counts as left out. */
+/**
+ * Gives a checked copy. Each option is read once, wherever the object keeps it, so neither a getter nor a later
+ * change can get round the check. One that is `undefined` counts as left out.
+ */
 export function checkOptions<Options extends object>(
   options: Options | undefined,
   rules: Rules,
   subject: string,
 ): Partial<Options> {
   if (options === undefined) return NONE
-  if (typeof options !== 'object' || options === null || Symbol.iterator in options) {
-    throw wrongArgument(`The options of ${subject}`, 'an object', options)
+  try {
+    if (!isRecord(options)) throw wrongArgument(`The options of ${subject}`, 'an object', options)
+    for (const name in options) checkName(name, rules, subject)
+  } catch (error) {
+    throw error instanceof MvccError ? error : unreadable(subject, error)
   }
-  for (const name in options) {
-    if (!Object.hasOwn(rules, name)) {
-      throw invalidArgument(
-        `${show(name)} is not an option of ${subject}. It takes ${Object.keys(rules).join(', ')}.`,
-      )
-    }
-    const value = options[name]
-    if (value !== undefined && !rules[name].accepts(value))
-      throw wrongArgument(name, rules[name].expected, value)
+  const copy: Record<string, unknown> = {}
+  for (const name in rules) {
+    const value = readOption(options, name, subject)
+    if (value === undefined) continue
+    if (!rules[name].accepts(value)) throw wrongArgument(name, rules[name].expected, value)
+    copy[name] = value
   }
-  return options
+  return copy as Partial<Options>
+}
+
+/** `map` and `forEach` hand their callback an index and the collection too, and those are no options. */
+export function checkWriteOptions(options: unknown, subject: string): void {
+  try {
+    if (!isRecord(options)) return
+    for (const name in options) checkName(name, WRITE_RULES, subject)
+    for (const name of getterNames(options)) checkName(name, WRITE_RULES, subject)
+  } catch (error) {
+    throw error instanceof MvccError ? error : unreadable(subject, error)
+  }
+}
+
+/** An `Error` from a getter is the user's own, and passes unchanged. */
+export function readOption(options: object, name: string, subject: string): unknown {
+  try {
+    return (options as Record<string, unknown>)[name]
+  } catch (error) {
+    throw types.isNativeError(error) ? error : unreadable(subject, error)
+  }
+}
+
+function isRecord(value: unknown): value is object {
+  return typeof value === 'object' && value !== null && !(Symbol.iterator in value)
+}
+
+/** Those of a class are not enumerable. */
+function getterNames(object: object): string[] {
+  const parent: object | null = Object.getPrototypeOf(object)
+  const names = Object.entries(Object.getOwnPropertyDescriptors(object))
+    .filter(([name, { get }]) => get !== undefined && name !== '__proto__')
+    .map(([name]) => name)
+  return parent === null ? names : [...names, ...getterNames(parent)]
+}
+
+function checkName(name: string, rules: Rules, subject: string): void {
+  if (Object.hasOwn(rules, name)) return
+  const known = Object.keys(rules).join(', ') || 'none'
+  throw invalidArgument(`${show(name)} is not an option of ${subject}. It takes ${known}.`)
+}
+
+function unreadable(subject: string, cause: unknown): MvccError {
+  const message = `The options of ${subject} could not be read: ${messageOf(cause)}`
+  return new MvccError('MVCC_INVALID_ARGUMENT', message, { cause })
 }
 
 export function checkFunction(value: unknown, subject: string): void {
@@ -91,11 +150,16 @@ export function wrongArgument(subject: string, expected: string, value: unknown)
 
 /** A user's value for a message: short, on one line, with control characters escaped. */
 export function show(value: unknown): string {
-  return inspect(value, {
-    depth: 1,
-    maxStringLength: 80,
-    maxArrayLength: 16,
-    breakLength: Infinity,
-    customInspect: false,
-  })
+  try {
+    return inspect(value, {
+      depth: 1,
+      maxStringLength: 80,
+      maxArrayLength: 16,
+      breakLength: Infinity,
+      customInspect: false,
+    })
+  } catch {
+    // Even this runs some getters, such as that of `Symbol.toStringTag`.
+    return 'an object'
+  }
 }

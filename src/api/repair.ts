@@ -2,11 +2,7 @@
 import type { SalvageOptions, SalvageReport } from '../recovery/salvage/report.js'
 import type { VerifyReport } from '../recovery/verify/report.js'
 import { defaultEnvironment } from '../storage/environment.js'
-import { checkOptions, type Rules } from './options.js'
-
-const SALVAGE_RULES: Rules = {
-  bestEffort: { expected: 'true or false', accepts: (value) => typeof value === 'boolean' },
-}
+import { checkOptions, SALVAGE_RULES } from './options.js'
 
 /** Checks a store that is not open, or a dump file, and changes nothing. Damage is reported, not thrown. */
 export async function verify(path: string): Promise<VerifyReport> {

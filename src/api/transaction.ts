@@ -7,7 +7,7 @@ import { decodeConflicts } from './conflicts.js'
 import { TableHandle } from './keyspace.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { Range } from './option-types.js'
-import { checkFunction } from './options.js'
+import { checkFunction, checkWriteOptions } from './options.js'
 import { parseRange, ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
 import type {
@@ -39,13 +39,15 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
     return this.#ownKeys(this.#attempt.transaction.writes.keys())
   }
 
-  put(key: K, value: V): void {
+  put(key: K, value: V, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
+    if (options !== undefined) checkWriteOptions(options, 'put')
     this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
   }
 
-  delete(key: K): void {
+  delete(key: K, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
+    if (options !== undefined) checkWriteOptions(options, 'delete')
     this.#write(this.#codec.encodeKey(key), undefined)
   }
 

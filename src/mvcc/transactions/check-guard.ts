@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import { invalidArgument, MvccError } from '../../errors.js'
 
 export type CheckResult =
@@ -11,19 +12,23 @@ export class CheckGuard {
 
   run(check: () => unknown): CheckResult {
     let result: CheckResult
+    let isPromise = false
     this.#depth++
     try {
-      result = { threw: false, value: check() }
+      const value = check()
+      result = { threw: false, value }
+      if (isThenable(value)) {
+        isPromise = true
+        // Its outcome no longer matters, and must not end the process as an unhandled rejection.
+        value.then(undefined, () => {})
+      }
     } catch (cause) {
       result = { threw: true, cause }
     }
     const violation = this.#violation
     if (--this.#depth === 0) this.#violation = undefined
-    const promised = !result.threw && isThenable(result.value) ? result.value : undefined
-    // Its outcome no longer matters, and must not end the process as an unhandled rejection.
-    promised?.then(undefined, () => {})
     if (violation !== undefined) throw violation
-    if (promised !== undefined) {
+    if (isPromise) {
       throw invalidArgument('A predicate or constraint returned a promise. It must answer synchronously.')
     }
     if (result.threw && isStorageError(result.cause)) throw result.cause
@@ -55,5 +60,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 function isStorageError(error: unknown): error is MvccError {
+  // `instanceof` alone would run a proxy's traps.
+  if (!types.isNativeError(error)) return false
   return error instanceof MvccError && (error.code === 'MVCC_CORRUPTION' || error.code === 'MVCC_IO')
 }
