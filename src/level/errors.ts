@@ -20,6 +20,11 @@ export function notOpen(): Error {
   return Object.assign(new Error(message), { code: 'LEVEL_DATABASE_NOT_OPEN' })
 }
 
+export function notClosed(cause: unknown): Error {
+  const error = new Error('The database is closed, but its close failed. See the cause.', { cause })
+  return Object.assign(error, { code: 'LEVEL_DATABASE_NOT_CLOSED' })
+}
+
 export function aborted(cause: unknown): Error {
   const error = new Error("The iterator's signal was aborted.", { cause })
   return Object.assign(error, { name: 'AbortError', code: 'LEVEL_ABORTED' })

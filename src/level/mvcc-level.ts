@@ -8,9 +8,9 @@
 import { AbstractLevel, type AbstractSnapshot } from 'abstract-level'
 import type { Level } from 'level'
 import { Pacer } from '../storage/pacer.js'
-import { notOpen, rethrowForLevel } from './errors.js'
+import { notClosed, notOpen, rethrowForLevel } from './errors.js'
 import { EntryIterator, type IteratorSource } from './iterator.js'
-import { type OpenLocation, openLocation } from './open-location.js'
+import { type OpenLocation, openLocation, ownOptions } from './open-location.js'
 import { bytesOf, copyOf, rangeOf } from './range.js'
 import { freeze, Snapshot } from './snapshot.js'
 import type {
@@ -51,12 +51,13 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
   /** Work of several steps, which `close` lets finish. */
   readonly #running = new Set<Promise<unknown>>()
   #opened: OpenLocation | undefined
+  #closeFailure: Error | undefined
 
   constructor(location: string, options?: DatabaseOptions<KDefault, VDefault>) {
     if (typeof location !== 'string' || location === '') {
       throw new TypeError('The location must be the path of a directory, as a string that is not empty.')
     }
-    super(MANIFEST, options)
+    super(MANIFEST, ownOptions(options))
     this.#location = location
   }
 
@@ -69,8 +70,22 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
     return this.#current.database
   }
 
-  override open(options?: OpenOptions): Promise<void> {
-    return super.open(options ?? {})
+  override async open(options?: OpenOptions): Promise<void> {
+    const own = ownOptions(options)
+    // abstract-level would do nothing, as it holds the database to be open. `store.close()` had its own answer.
+    if (!own.passive && this.#opened?.isClosed()) await this.close().catch(() => {})
+    await super.open(own)
+  }
+
+  /**
+   * A store whose close fails is closed all the same. If `_close` threw, abstract-level would go back to
+   * `'open'`, where nothing works and `open` does nothing. So the failure is thrown here, past that point.
+   */
+  override async close(): Promise<void> {
+    await super.close()
+    const failure = this.#closeFailure
+    this.#closeFailure = undefined
+    if (failure !== undefined) throw failure
   }
 
   /** The bytes of the keys and values from `start` up to but not including `end`. */
@@ -95,9 +110,11 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
   protected async _close(): Promise<void> {
     await Promise.allSettled(this.#running)
     const database = this.#opened?.database
-    // A store whose close fails is closed all the same, so that a second `close` succeeds.
     this.#opened = undefined
-    await database?.close().catch(rethrowForLevel)
+    this.#closeFailure = await database
+      ?.close()
+      .catch(rethrowForLevel)
+      .then(() => undefined, notClosed)
   }
 
   protected _getSync(key: Encoded, options: ReadOptions): Uint8Array | undefined {
@@ -128,9 +145,9 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
     return this._batch([{ type: 'del', key }], options)
   }
 
-  protected _batch(operations: Operation[], options: WriteOptions): Promise<void> {
-    const written = this.#current.writer.write(operations, options)
-    return options.sync ? this.#finishBeforeClose(written) : written
+  protected _batch(operations: Operation[], { sync }: WriteOptions): Promise<void> {
+    const written = this.#current.writer.write(operations, sync)
+    return sync ? this.#finishBeforeClose(written) : written
   }
 
   protected _clear(options: RangeOptions): Promise<void> {

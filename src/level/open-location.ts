@@ -1,5 +1,6 @@
 /** Opens a store by Level's rules. */
 import { openWithStore } from '../api/open.js'
+import { OPEN_RULES, readOption } from '../api/options.js'
 import { toBytes } from '../bytes.js'
 import { codeOf, invalidArgument, ioError, MvccError } from '../errors.js'
 import { findManifest, resolveDirectory } from '../recovery/directory.js'
@@ -11,8 +12,23 @@ import { Writer } from './writer.js'
 export interface OpenLocation {
   readonly database: ByteDatabase
   readonly writer: Writer
+  /** A program can close `database` behind Level's back. */
+  isClosed(): boolean
   /** The bytes of the keys and values from `start` up to `end`. */
   sizeOf(start: Uint8Array, end: Uint8Array): number
+}
+
+const OPTION_NAMES = [...Object.keys(OPEN_RULES), 'cacheSize', 'errorIfExists']
+
+/** abstract-level spreads options, which would drop the inherited ones, and so those that a class has as getters. */
+export function ownOptions<Options extends object>(options: Options | undefined): Options {
+  if (typeof options !== 'object' || options === null) return {} as Options
+  const own = { ...options }
+  for (const name of OPTION_NAMES) {
+    const value = Object.hasOwn(own, name) ? undefined : readOption(options, name, 'MvccLevel')
+    if (value !== undefined) Object.assign(own, { [name]: value })
+  }
+  return own
 }
 
 /** Options that the store does not know are passed over, as in Level: hooks and modules add their own. */
@@ -48,7 +64,7 @@ export async function openLocation(location: string, options: OpenOptions): Prom
       engine.assertOpen()
       return engine.store.at(engine.durableTs).tally({ low: toBytes(start), high: toBytes(end) }).bytes
     }
-    return { database, writer: new Writer(database, store), sizeOf }
+    return { database, writer: new Writer(database, store), isClosed: () => engine.isClosed, sizeOf }
   } catch (error) {
     if (codeOf(error) !== 'MVCC_NOT_FOUND') throw ioError(`open the store at ${location}`, error)
     // Level has no code for this, so programs look for "does not exist".

@@ -7,7 +7,7 @@ import { toBytes } from '../bytes.js'
 import type { Store } from '../storage/store.js'
 import { rethrowForLevel } from './errors.js'
 import { type ByteRange, bytesOf } from './range.js'
-import type { ByteDatabase, ByteReader, Operation, WriteOptions } from './types.js'
+import type { ByteDatabase, ByteReader, Operation } from './types.js'
 
 /** Even at the longest key, a commit of this many stays far below the size limit of a transaction. */
 const CLEARED_KEYS_PER_COMMIT = 2048
@@ -22,7 +22,7 @@ export class Writer {
     this.#store = store
   }
 
-  async write(operations: readonly Operation[], { sync }: WriteOptions): Promise<void> {
+  async write(operations: readonly Operation[], sync: boolean | undefined): Promise<void> {
     try {
       const commitTs = await (operations.length === 1
         ? this.#commitOne(operations[0])

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
-import { expect, test, vi } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { MvccLevel } from '../../src/level/index.js'
 import { nodeDisk } from '../../src/storage/node-disk.js'
 import { openAt, storePath } from '../support/stores.js'
@@ -130,4 +130,36 @@ test('after a close that failed, the database can be closed and opened again', a
   await db.close()
   await db.open()
   expect(await db.get('key')).toBe('value')
+})
+
+test.each(['after', 'during'])('an open %s a close that fails makes the database usable', async (when) => {
+  const db = await openLevel()
+  await db.put('key', 'value')
+  const failing = vi.spyOn(nodeDisk, 'syncDirectory').mockRejectedValue(new Error('the disk is gone'))
+  db.once('closed', () => failing.mockRestore())
+  onTestFinished(() => failing.mockRestore())
+  const closing = db.close().catch((error) => error.code)
+  if (when === 'after') expect([await closing, db.status]).toEqual(['LEVEL_DATABASE_NOT_CLOSED', 'closed'])
+  await db.open()
+  expect([await closing, await db.get('key')]).toEqual(['LEVEL_DATABASE_NOT_CLOSED', 'value'])
+  await db.close()
+})
+
+test('open() opens a database whose store was closed directly', async () => {
+  const db = await openLevel()
+  await db.put('key', 'value')
+  await db.store.close()
+  await db.open()
+  expect(await db.get('key')).toBe('value')
+})
+
+test("the store's options may be getters of a class", async () => {
+  class Config {
+    get retain() {
+      return 'all'
+    }
+  }
+  const [early, late] = [await openLevel(new Config()), newLevel()]
+  await late.open(new Config())
+  expect([early, late].map(({ store }) => store.stats().retain)).toEqual(['all', 'all'])
 })
