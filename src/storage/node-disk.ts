@@ -1,11 +1,14 @@
 import { close, fdatasync, fdatasyncSync, ftruncate, open, write, writeSync } from 'node:fs'
 import * as fs from 'node:fs/promises'
-import { basename, dirname, join, resolve } from 'node:path'
+import { basename, dirname, join, resolve, toNamespacedPath } from 'node:path'
 import { promisify } from 'node:util'
 import { codeOf } from '../errors.js'
+import { syncDirectory } from './directory-sync.js'
 import type { Disk, DiskFile } from './disk.js'
+import { retryWhileHeld } from './held-files.js'
 import { acquireLock } from './lock/lock.js'
 import { openLevelPages } from './pages/level-pages.js'
+import { remove } from './remove.js'
 
 /** Copying this much into the page cache takes less time than a trip to the thread pool. */
 const INLINE_WRITE_BYTES = 256 * 1024
@@ -54,6 +57,16 @@ async function resolveLinks(path: string): Promise<string> {
   }
 }
 
+async function makeDirectory(path: string): Promise<string | undefined> {
+  const made = await fs.mkdir(path, { recursive: true, mode: 0o700 })
+  if (made === undefined) return undefined
+  // On Windows, Node may answer with `\\?\` in front. Callers compare the answer with their own path.
+  for (let part = path; part !== dirname(part); part = dirname(part)) {
+    if (toNamespacedPath(part) === made) return part
+  }
+  return made
+}
+
 export const nodeDisk: Disk = {
   resolve: (path) => resolveLinks(resolve(path)),
   list: (directory) =>
@@ -61,25 +74,17 @@ export const nodeDisk: Disk = {
       if (codeOf(error) === 'ENOENT') return undefined
       throw error
     }),
-  readFile: (path) => fs.readFile(path),
-  open: async (path, mode) => new NodeFile(await openFile(path, mode === 'create' ? 'w' : 'r+', 0o600)),
-  rename: (from, to) => fs.rename(from, to),
-  remove: (path) => fs.rm(path, { recursive: true, force: true }),
+  readFile: (path) => retryWhileHeld(() => fs.readFile(path)),
+  open: async (path, mode) =>
+    new NodeFile(await retryWhileHeld(() => openFile(path, mode === 'create' ? 'w' : 'r+', 0o600))),
+  rename: (from, to) => retryWhileHeld(() => fs.rename(from, to)),
+  remove,
   removeIfEmpty: (directory) =>
-    fs.rmdir(directory).catch((error: unknown) => {
+    retryWhileHeld(() => fs.rmdir(directory)).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOTEMPTY') throw error
     }),
-  makeDirectory: (path) => fs.mkdir(path, { recursive: true, mode: 0o700 }),
-  async syncDirectory(path) {
-    // Windows refuses to sync a directory.
-    if (process.platform === 'win32') return
-    const directory = await fs.open(path, 'r')
-    try {
-      await directory.sync()
-    } finally {
-      await directory.close()
-    }
-  },
+  makeDirectory,
+  syncDirectory,
   lock: acquireLock,
   openPages: openLevelPages,
 }

@@ -2,6 +2,7 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf } from '../../errors.js'
+import { retryWhileHeldSync } from '../../storage/held-files.js'
 import { nodeDisk } from '../../storage/node-disk.js'
 import { GUARD_PREFIX } from '../../storage/pages/leveldb/before-open.js'
 
@@ -23,7 +24,7 @@ export async function listRawFiles(directory: string): Promise<string[]> {
 
 /** Bytes of a file, with zeros for sectors that cannot be read. Checksums then say what those took. */
 export function readSpan(file: string, start = 0, length = Infinity): Buffer {
-  const descriptor = openSync(file, 'r')
+  const descriptor = retryWhileHeldSync(() => openSync(file, 'r'))
   try {
     const bytes = Buffer.alloc(Math.max(0, Math.min(length, fstatSync(descriptor).size - start)))
     let stepBytes = 2 ** 30

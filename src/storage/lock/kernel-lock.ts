@@ -6,6 +6,7 @@ import { chmodSync, lstatSync, mkdirSync, readdirSync, rmdirSync, unlinkSync } f
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers'
 import { codeOf, messageOf } from '../../errors.js'
+import { throwIfSyncIsUnsupported } from '../directory-sync.js'
 import { discard } from './discard.js'
 import { loadEmptyLevel } from './empty-level.js'
 
@@ -30,9 +31,18 @@ export async function takeKernelLock(folder: string, meanwhile: () => void): Pro
     return level
   } catch (error) {
     const cause = (error instanceof Error && error.cause) || error
-    if (codeOf(cause) === 'LEVEL_LOCKED' && !LOCKS_UNAVAILABLE.test(messageOf(cause))) return undefined
+    if (isHeldByAnother(cause, location)) return undefined
+    throwIfSyncIsUnsupported(cause, location)
     throw cause
   }
+}
+
+function isHeldByAnother(error: unknown, location: string): boolean {
+  if (codeOf(error) !== 'LEVEL_LOCKED' || LOCKS_UNAVAILABLE.test(messageOf(error))) return false
+  if (process.platform !== 'win32') return true
+  // There, to lock is to open, so LevelDB also says "locked" of a file that nobody could open for writing.
+  const file = lstatSync(join(location, LOCK_FILE))
+  return file.isFile() && (file.mode & 0o200) !== 0
 }
 
 /**

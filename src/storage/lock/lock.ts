@@ -12,6 +12,7 @@ import { realpathSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ioError, MvccError } from '../../errors.js'
+import { mayBeHeldOnWindows, retryWhileHeld } from '../held-files.js'
 import { claimLock, type Lock } from './claim.js'
 import { resetKernelLock } from './kernel-lock.js'
 import { isAlive } from './liveness.js'
@@ -43,7 +44,7 @@ async function contend(directory: string, timeoutMs: number): Promise<Lock> {
   const deadlineMs = monotonicMs() + timeoutMs
   let unsettledMs = 0
   for (let attempt = 1; ; attempt++) {
-    const lock = await claimOrRepair(folder)
+    const lock = await retryWhileHeld(() => claimOrRepair(folder), mayBeHeldOnWindows)
     if (lock !== undefined) return lock
     const pauseMs = jitteredPauseMs(attempt)
     const remainingMs = deadlineMs - monotonicMs()

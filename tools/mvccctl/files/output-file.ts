@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto'
-import { closeSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { closeSync, fsyncSync, openSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, sep } from 'node:path'
 import { codeOf, invalidArgument, ioError } from '../../../src/errors.js'
 import { nodeDisk } from '../../../src/storage/node-disk.js'
+import { removeSync } from '../../../src/storage/remove.js'
 import { write } from '../terminal/output.js'
 import { STANDARD_STREAM } from './input.js'
 
@@ -41,10 +42,10 @@ export async function writeOutput(path: string, chunks: Chunks): Promise<void> {
 async function replace(path: string, chunks: Chunks, mode = PRIVATE): Promise<void> {
   const draft = `${path}.${randomBytes(4).toString('hex')}.tmp`
   const descriptor = openSync(draft, 'wx', mode)
-  const removeDraft = (): void => rmSync(draft, { force: true })
+  const removeDraft = (): void => removeSync(draft)
   process.on('exit', removeDraft)
   await fill(descriptor, chunks, true)
-  renameSync(draft, path)
+  await nodeDisk.rename(draft, path)
   process.off('exit', removeDraft)
   await nodeDisk.syncDirectory(dirname(path))
 }

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto'
-import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs'
+import { closeSync, openSync, readSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { type Bytes, readBytes, writeBytes } from '../../../src/bytes.js'
+import { removeSync } from '../../../src/storage/remove.js'
 
 export interface Row {
   readonly key: Bytes
@@ -29,7 +30,7 @@ export class SpillFile {
   constructor(directory: string) {
     const path = join(directory, `mvccctl-${randomBytes(8).toString('hex')}.tmp`)
     this.#descriptor = openSync(path, 'wx+', 0o600)
-    unlinkSync(path)
+    removeSync(path)
   }
 
   append(rows: readonly Row[]): Run {

@@ -1,11 +1,12 @@
 import {
   accessSync,
+  closeSync,
   constants,
   copyFileSync,
   existsSync,
   mkdtempSync,
+  openSync,
   readdirSync,
-  rmSync,
   symlinkSync,
 } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -15,6 +16,8 @@ import { toBytes } from '../../../src/bytes.js'
 import { codeOf, invalidArgument, ioError, MvccError } from '../../../src/errors.js'
 import { MiB } from '../../../src/limits.js'
 import { ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
+import { retryWhileHeldSync } from '../../../src/storage/held-files.js'
+import { removeSync } from '../../../src/storage/remove.js'
 import type { ReadFlags } from '../arguments.js'
 import { Keyspace } from '../data/keyspace.js'
 import { shortened } from '../data/literal.js'
@@ -32,8 +35,7 @@ export function levelInput(path: string, flags: ReadFlags): Input {
   }
   const keyspace = new Keyspace(flags.table, flags)
   return async function* () {
-    const copy = copyLevelDirectory(resolve(path))
-    shareLock(resolve(path), copy.directory)
+    const copy = copyUnlessOpen(path)
     const options = { keyEncoding: 'buffer', valueEncoding: 'buffer', createIfMissing: false }
     const level = new Level<Buffer, Buffer>(copy.directory, options)
     try {
@@ -54,15 +56,48 @@ export function levelInput(path: string, flags: ReadFlags): Input {
   }
 }
 
+interface Copy {
+  readonly directory: string
+  remove(): void
+}
+
+function copyUnlessOpen(path: string): Copy {
+  const source = resolve(path)
+  try {
+    if (process.platform === 'win32') return whileHoldingLock(path, () => copyLevelDirectory(source))
+    const copy = copyLevelDirectory(source)
+    shareLock(source, copy.directory)
+    return copy
+  } catch (error) {
+    throw diagnose(path, error)
+  }
+}
+
+/** On Windows, LevelDB locks by being the only one to have LOCK open. So either it keeps us out, or we keep it out. */
+function whileHoldingLock(path: string, copy: () => Copy): Copy {
+  let descriptor: number
+  try {
+    descriptor = retryWhileHeldSync(() => openSync(join(path, 'LOCK'), 'r'))
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return copy()
+    throw codeOf(error) === 'EBUSY' ? inUse(path) : error
+  }
+  try {
+    return copy()
+  } finally {
+    closeSync(descriptor)
+  }
+}
+
 /**
  * A temporary stand-in for a LevelDB directory, which LevelDB may change as it likes: it has no read-only
  * open. Tables are never written to, so a link to each is enough. `remove` also runs when the process exits.
  */
-function copyLevelDirectory(source: string): { directory: string; remove(): void } {
+function copyLevelDirectory(source: string): Copy {
   const directory = mkdtempSync(join(tmpdir(), 'mvccdb-'))
   const remove = (): void => {
     process.off('exit', remove)
-    rmSync(directory, { recursive: true, force: true, maxRetries: 3 })
+    removeSync(directory)
   }
   process.on('exit', remove)
   try {
@@ -104,6 +139,9 @@ function misfit(part: string, keyspace: Keyspace, key: string, encoding: string)
 
 function diagnose(path: string, error: unknown): MvccError {
   const cause = codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? (error as Error).cause : error
-  if (codeOf(cause) !== 'LEVEL_LOCKED') return ioError(`read the LevelDB at ${path}`, cause)
+  return codeOf(cause) === 'LEVEL_LOCKED' ? inUse(path) : ioError(`read the LevelDB at ${path}`, cause)
+}
+
+function inUse(path: string): MvccError {
   return new MvccError('MVCC_LOCKED', `The LevelDB at ${path} is open in another process. Close it there.`)
 }

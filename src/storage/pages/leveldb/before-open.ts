@@ -1,7 +1,8 @@
 /** As it opens, LevelDB drops the records of its log that are damaged, and deletes every table that is not listed. */
-import { readdir, rm } from 'node:fs/promises'
+import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { corruption } from '../../../errors.js'
+import { remove } from '../../remove.js'
 import type { LevelReader } from './level-reader.js'
 
 /** Format 1 kept hard links to LevelDB's files in such a folder during an open, and a kill left it behind. */
@@ -27,6 +28,6 @@ export function assertLeadsToRoot(reader: LevelReader, rootId: number): void {
 
 export async function removeGuards(directory: string): Promise<void> {
   for (const name of await readdir(directory)) {
-    if (name.startsWith(GUARD_PREFIX)) await rm(join(directory, name), { recursive: true })
+    if (name.startsWith(GUARD_PREFIX)) await remove(join(directory, name))
   }
 }

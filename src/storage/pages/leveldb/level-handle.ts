@@ -3,7 +3,9 @@ import { join } from 'node:path'
 import type { Level } from 'level'
 import { codeOf, corruption, ioError, messageOf } from '../../../errors.js'
 import { MiB } from '../../../limits.js'
+import { throwIfSyncIsUnsupported } from '../../directory-sync.js'
 import type { StoredPage } from '../../disk.js'
+import { mayBeHeldOnWindows, retryWhileHeld } from '../../held-files.js'
 import type { IdRange } from './table-list.js'
 
 /** In Node, `level` is classic-level, but its types offer only what a browser has too. */
@@ -46,10 +48,14 @@ export class LevelHandle {
   static async open(directory: string, createIfMissing: boolean): Promise<LevelHandle> {
     const { Level } = await import('level')
     const level = new Level<Buffer, Buffer>(directory, { ...OPTIONS, createIfMissing })
+    const open = (): Promise<void> =>
+      level.open().catch((error: Error) => {
+        throw codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? error.cause : error
+      })
     try {
-      await level.open()
+      await retryWhileHeld(open, mayBeHeldOnWindows)
     } catch (error) {
-      throw diagnose(codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? (error as Error).cause : error, directory)
+      throw diagnose(error, directory)
     }
     return new LevelHandle(level as NodeLevel)
   }
@@ -92,6 +98,7 @@ export class LevelHandle {
 
 /** LevelDB reports a missing or shortened file as an I/O error, but it is damage. */
 function diagnose(error: unknown, directory: string): Error {
+  throwIfSyncIsUnsupported(error, directory)
   const message = messageOf(error)
   if (!/Corruption|No such file|Invalid argument/.test(message)) return ioError(`open ${directory}`, error)
   const named = /(\d+\.(?:ldb|log)|MANIFEST-\d+|CURRENT)(?::|$)/.exec(message)?.[1] ?? ''

@@ -1,5 +1,6 @@
 import { close, closeSync, openSync, readSync } from 'node:fs'
 import { codeOf, ioError } from '../../../errors.js'
+import { retryWhileHeldSync } from '../../held-files.js'
 
 /** Enough for 4 GiB of tables. Beyond that, a read may pay a few microseconds for an open. */
 export const MAX_OPEN_FILES = 512
@@ -61,7 +62,8 @@ export class PooledFile {
   #open(): void {
     if (this.#pool.size >= MAX_OPEN_FILES) this.#pool.values().next().value?.close()
     try {
-      this.#descriptor = openSync(this.path, 'r')
+      // Windows also refuses a file that LevelDB is removing just now. A moment later it is missing.
+      this.#descriptor = retryWhileHeldSync(() => openSync(this.path, 'r'))
     } catch (error) {
       if (codeOf(error) !== 'EMFILE') throw error
       closeFiles(this.#pool)

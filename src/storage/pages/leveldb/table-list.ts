@@ -2,6 +2,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf, corruption, MvccError, messageOf } from '../../../errors.js'
+import { retryWhileHeldSync } from '../../held-files.js'
 import { ByteCursor } from './coding.js'
 import { isSystemError, PooledFile } from './pooled-file.js'
 import { recordsOf } from './records.js'
@@ -67,7 +68,8 @@ function readOnce(directory: string): TableList {
 function currentManifest(directory: string): string {
   const current = join(directory, 'CURRENT')
   if (!existsSync(current)) throw corruption(current, 'the file is missing')
-  const [, manifest] = /^(MANIFEST-\d{1,20})\n$/.exec(readFileSync(current, 'latin1')) ?? []
+  const text = retryWhileHeldSync(() => readFileSync(current, 'latin1'))
+  const [, manifest] = /^(MANIFEST-\d{1,20})\n$/.exec(text) ?? []
   if (manifest === undefined) throw corruption(current, 'it does not name a MANIFEST', { offset: 0 })
   return manifest
 }
