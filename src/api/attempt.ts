@@ -4,21 +4,23 @@ import type { Encodings } from '../mvcc/settings.js'
 import type { Transaction, TransactionMode } from '../mvcc/transactions/transaction.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
 import { conflictError } from './conflicts.js'
+import { FirstWrites } from './first-writes.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 
 /** What the handles of one transaction share, and `transaction()` needs, but users do not see. */
 export class Attempt {
   readonly engine: Engine
   readonly transaction: Transaction
-  /** The tables that were used, then the root. */
+  /** The root, then the tables that were used. */
   readonly codecs: KeyspaceCodec[]
   /** What ended the transaction, if a conflict did, and the error that was made of it. */
   conflicts: RawConflict[] | undefined
   conflictError: ConflictError | undefined
   /** Set if the user called `commit`, `tryCommit` or `abort`. It settles with that outcome. */
   endedByUser: Promise<unknown> | undefined
-  /** Keyspaces that were written to, and whose encodings the store has yet to remember. */
-  #firstWrites: Set<KeyspaceCodec> | undefined
+  firstWrites: FirstWrites | undefined
+  /** The encodings that each table was used with. */
+  #tables: Map<string, Encodings[]> | undefined
 
   constructor(engine: Engine, mode: TransactionMode, root: KeyspaceCodec) {
     this.engine = engine
@@ -29,20 +31,22 @@ export class Attempt {
 
   noteTable(codec: KeyspaceCodec): void {
     const { keyspace, keyEncoding, valueEncoding } = codec.encodings
-    const used = this.codecs.map(({ encodings }) => encodings).filter((each) => each.keyspace === keyspace)
+    this.#tables ??= new Map()
+    const used = this.#tables.get(keyspace) ?? []
     if (used.some((each) => each.keyEncoding === keyEncoding && each.valueEncoding === valueEncoding)) return
     // Throws if two handles of a table that has no encodings yet disagree: one would misread the other's writes.
     if (used.length > 0) this.engine.settings.changesFor([...used, codec.encodings])
-    this.codecs.unshift(codec)
+    this.#tables.set(keyspace, [...used, codec.encodings])
+    this.codecs.push(codec)
   }
 
   noteFirstWrite(codec: KeyspaceCodec): void {
-    this.#firstWrites ??= new Set()
-    this.#firstWrites.add(codec)
+    this.firstWrites ??= new FirstWrites(this.engine)
+    this.firstWrites.add(codec.encodings)
   }
 
   commit(): Verdict | undefined {
-    return this.engine.commit(this.transaction, this.#firstWrites && this.#encodingsInUse(this.#firstWrites))
+    return this.engine.commit(this.transaction, this.firstWrites)
   }
 
   errorFor(conflicts: RawConflict[]): ConflictError {
@@ -61,11 +65,5 @@ export class Attempt {
     const { pending } = this.engine
     const sawPending = pending.failure === undefined && !this.transaction.mode.readOnly
     return sawPending ? pending.outcomeOf(pending.orderedTs) : this.snapshotDurable()
-  }
-
-  /** A rollback may have undone every write to a keyspace. */
-  #encodingsInUse(codecs: Set<KeyspaceCodec>): Encodings[] {
-    const { writes } = this.transaction
-    return [...codecs].filter(({ extent }) => writes.touches(extent)).map(({ encodings }) => encodings)
   }
 }

@@ -3,18 +3,21 @@ import { type Conflict, ConflictError, messageOf } from '../errors.js'
 import { contains } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
-import type { KeyspaceCodec } from './keyspace-codec.js'
+import { type KeyspaceCodec, tablePrefixOf } from './keyspace-codec.js'
 import { show } from './options.js'
 
-/** Names each conflict's key as the first of `codecs` that has it would. */
+/** Names each conflict's key as the last of `codecs` for its table would, or else the root's. */
 export function decodeConflicts(
   conflicts: readonly RawConflict[],
   codecs: readonly KeyspaceCodec[],
 ): Conflict[] {
+  const byPrefix = new Map(codecs.map((codec) => [codec.extent.low, codec]))
   return conflicts.map((conflict) => {
     if (conflict.type === 'constraint') return { type: conflict.type, constraint: conflict.constraint }
     const { type, conflictingTs } = conflict
-    const codec = codecs.find(({ extent }) => contains(extent, conflict.key))
+    const codec = [tablePrefixOf(conflict.key) ?? '', '']
+      .map((prefix) => byPrefix.get(prefix))
+      .find((each) => each !== undefined && contains(each.extent, conflict.key))
     const table = codec?.encodings.keyspace ?? ROOT_KEYSPACE
     let key: unknown
     try {

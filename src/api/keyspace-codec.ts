@@ -13,7 +13,7 @@ import {
   startingAt,
   withPrefix,
 } from '../mvcc/key-range.js'
-import { type Encodings, ROOT_KEYSPACE, type Settings } from '../mvcc/settings.js'
+import { type Choice, ENCODING_OPTIONS, ROOT_KEYSPACE, type Settings } from '../mvcc/settings.js'
 import type { Version } from '../mvcc/version.js'
 import type { Range, TableOptions } from './option-types.js'
 import { wrongArgument } from './options.js'
@@ -35,9 +35,19 @@ export function tablePrefix(name: unknown): Bytes {
   return TABLE_MARK + String.fromCharCode(bytes.length) + bytes
 }
 
+/** The stored keys that belong to the keyspace alone. A table's start with `low`. */
+export function rowsOf(keyspace: string): KeyRange {
+  return keyspace === ROOT_KEYSPACE ? { low: '', high: TABLE_MARK } : withPrefix(tablePrefix(keyspace))
+}
+
+/** The prefix that `key` would have as a row of a table. */
+export function tablePrefixOf(key: Bytes): Bytes | undefined {
+  return key.startsWith(TABLE_MARK) && key.length >= 2 ? key.slice(0, 2 + key.charCodeAt(1)) : undefined
+}
+
 /** Turns the keys and values of the root or of one table into stored bytes, and back. */
 export class KeyspaceCodec {
-  readonly encodings: Encodings
+  readonly encodings: Choice
   /** All of the keyspace's stored keys. */
   readonly extent: KeyRange
   readonly settings: Settings
@@ -54,13 +64,14 @@ export class KeyspaceCodec {
     const stored = settings.encodingsOf(keyspace)
     const keyEncoding = options.keyEncoding ?? chosen(stored?.keyEncoding) ?? 'utf8'
     const valueEncoding = options.valueEncoding ?? chosen(stored?.valueEncoding) ?? 'msgpack'
-    this.encodings = { keyspace, keyEncoding, valueEncoding }
+    const defaults = ENCODING_OPTIONS.filter((option) => options[option] === undefined)
+    this.encodings = { keyspace, keyEncoding, valueEncoding, defaults }
     this.settings = settings
-    this.#prefix = table === undefined ? '' : tablePrefix(table)
+    const rows = rowsOf(keyspace)
+    this.#prefix = rows.low
     this.#keys = keyCodecs[keyEncoding]
     this.#values = valueCodecs[valueEncoding]
-    if (table !== undefined) this.extent = withPrefix(this.#prefix)
-    else this.extent = keyEncoding === 'binary' ? ALL_KEYS : { low: '', high: TABLE_MARK }
+    this.extent = table === undefined && keyEncoding === 'binary' ? ALL_KEYS : rows
     this.#decodesTableRows = this.extent === ALL_KEYS && valueEncoding !== 'binary'
     this.#checkEncodings()
   }
@@ -113,14 +124,15 @@ export class KeyspaceCodec {
 
   /** Until the first write, another handle may still settle the keyspace on other encodings. */
   #checkEncodings(): void {
-    this.#isRemembered = this.settings.changeFor(this.encodings) === undefined
+    this.#isRemembered = this.settings.changeFor(this.encodings) === undefined && !this.settings.isSupposing
   }
 
   #checkTableOf(key: Bytes): void {
-    if (!key.startsWith(TABLE_MARK) || key.length < 2) return
-    const keyspace = toBuffer(key.slice(2, 2 + key.charCodeAt(1))).toString()
+    const prefix = tablePrefixOf(key)
+    if (prefix === undefined) return
+    const keyspace = toBuffer(prefix.slice(2)).toString()
     if (keyspace === ROOT_KEYSPACE || this.settings.encodingsOf(keyspace) === undefined) return
-    if (key.startsWith(tablePrefix(keyspace))) this.settings.changeFor({ ...this.encodings, keyspace })
+    if (prefix === tablePrefix(keyspace)) this.settings.changeFor({ ...this.encodings, keyspace })
   }
 }
 

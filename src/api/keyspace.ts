@@ -7,6 +7,7 @@ import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { View } from '../mvcc/view.js'
 import { followChanges } from './change-feed.js'
 import { conflictError } from './conflicts.js'
+import { FirstWrites } from './first-writes.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions, Range } from './option-types.js'
 import { BOUNDS_RULES, checkFunction, checkOptions, checkWriteOptions, wrongArgument } from './options.js'
@@ -82,7 +83,8 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
 
   #commit(key: Bytes, value: Span | undefined): Promise<number> {
     const codec = this.#codec
-    const verdict = this.#engine.commitBlind(key, value, codec.isRemembered ? undefined : [codec.encodings])
+    const firstWrites = codec.isRemembered ? undefined : new FirstWrites(this.#engine, [codec.encodings])
+    const verdict = this.#engine.commitBlind(key, value, firstWrites)
     return Array.isArray(verdict) ? this.#reject(verdict) : verdict
   }
 

@@ -65,9 +65,9 @@ export interface TableOptions<
   KE extends KeyEncoding = KeyEncoding,
   VE extends ValueEncoding = ValueEncoding,
 > {
-  /** Default: what the keyspace was first written with, or else `'utf8'`. */
+  /** Default: what the keyspace remembers, or else `'utf8'`. */
   keyEncoding?: KE
-  /** Default: what the keyspace was first written with, or else `'msgpack'`. */
+  /** Default: what the keyspace remembers, or else `'msgpack'`. */
   valueEncoding?: VE
 }
 

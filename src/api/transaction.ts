@@ -36,7 +36,7 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
   }
 
   get writeSet(): K[] {
-    return this.#ownKeys(this.#attempt.transaction.writes.keys())
+    return this.#ownKeys(this.#attempt.transaction.writes.keysIn(this.#codec.extent))
   }
 
   put(key: K, value: V, options?: unknown): void {
@@ -115,14 +115,17 @@ export class TransactionHandle<K, V> extends TransactionKeyspace<K, V> implement
   }
 
   savepoint(): Savepoint {
-    const { engine, transaction } = this.#attempt
+    const attempt = this.#attempt
+    const { engine, transaction } = attempt
     transaction.assertActive()
     const savepoint = transaction.writes.savepoint()
+    const firstWrites = attempt.firstWrites?.used.length ?? 0
     return {
       rollback(): void {
         engine.guard.assertOutsideCheck()
         transaction.assertActive()
         transaction.writes.rollBackTo(savepoint)
+        attempt.firstWrites?.keepFirst(firstWrites)
       },
     }
   }

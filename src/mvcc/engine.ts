@@ -15,7 +15,7 @@ import type { Bytes, Span } from '../bytes.js'
 import { invalidArgument, MvccError } from '../errors.js'
 import { MAX_PENDING_BYTES } from '../limits.js'
 import { Collector, type Retention } from './history/collector.js'
-import type { Encodings, SettingChange, Settings } from './settings.js'
+import type { NewEncodings, SettingChange, Settings } from './settings.js'
 import { CheckGuard } from './transactions/check-guard.js'
 import { Constraints } from './transactions/constraints.js'
 import { Oracle } from './transactions/oracle.js'
@@ -108,7 +108,7 @@ export class Engine implements TransactionHost {
   }
 
   /** Ends the transaction, whatever happens. `undefined` means that it wrote nothing. */
-  commit(transaction: Transaction, used: readonly Encodings[] | undefined): Verdict | undefined {
+  commit(transaction: Transaction, used: NewEncodings | undefined): Verdict | undefined {
     this.guard.assertOutsideCheck()
     try {
       transaction.assertActive()
@@ -122,7 +122,7 @@ export class Engine implements TransactionHost {
       transaction.onStaleRead = undefined
       const isAlone = this.pending.orderedTs <= snapshotTs
       let conflicts = isAlone ? [] : findConflicts(this.store, snapshotTs, writes.keys(), reads)
-      if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes)]
+      if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes, used)]
       // A predicate or a check may have ended the transaction, or closed the store.
       transaction.assertActive()
       if (conflicts.length > 0) return this.#refuse(conflicts)
@@ -136,7 +136,7 @@ export class Engine implements TransactionHost {
   }
 
   /** Commits one write that read nothing, so that only a constraint can refuse it. */
-  commitBlind(key: Bytes, value: Span | undefined, used: readonly Encodings[] | undefined): Verdict {
+  commitBlind(key: Bytes, value: Span | undefined, used: NewEncodings | undefined): Verdict {
     const bytes = key.length + (value === undefined ? 0 : value.length)
     this.guard.assertOutsideCheck()
     this.assertOpen()
@@ -198,8 +198,9 @@ export class Engine implements TransactionHost {
     return this.collector.retainedLimit(this.settings.retain, this.#now(), this.pending.syncedTs)
   }
 
-  #violatedBy(writes: WriteSet): RawConflict[] {
-    return this.constraints.violatedBy(writes, this.pending.orderedTs)
+  #violatedBy(writes: WriteSet, encodings: NewEncodings | undefined): RawConflict[] {
+    if (encodings === undefined) return this.constraints.violatedBy(writes, this.pending.orderedTs)
+    return this.settings.supposing(encodings.used, () => this.#violatedBy(writes, undefined))
   }
 
   #refuse(conflicts: RawConflict[]): RawConflict[] {
@@ -218,15 +219,11 @@ export class Engine implements TransactionHost {
     }
   }
 
-  #commitUnlessViolated(
-    key: Bytes,
-    value: Span | undefined,
-    used: readonly Encodings[] | undefined,
-  ): Verdict {
+  #commitUnlessViolated(key: Bytes, value: Span | undefined, used: NewEncodings | undefined): Verdict {
     const writes = new WriteSet()
     try {
       writes.set(key, value)
-      const conflicts = this.#violatedBy(writes)
+      const conflicts = this.#violatedBy(writes, used)
       this.assertOpen()
       return conflicts.length > 0 ? this.#refuse(conflicts) : this.#orderAll(writes, used)
     } finally {
@@ -234,7 +231,7 @@ export class Engine implements TransactionHost {
     }
   }
 
-  #orderAll(writes: WriteSet, used: readonly Encodings[] | undefined): Promise<number> {
+  #orderAll(writes: WriteSet, used: NewEncodings | undefined): Promise<number> {
     const ts = this.#stamp(used)
     const { entries } = this.store.active
     try {
@@ -250,8 +247,8 @@ export class Engine implements TransactionHost {
   }
 
   /** Gives the next commit its timestamp and its time. A checkpoint may freeze the memtable in here. */
-  #stamp(used: readonly Encodings[] | undefined): number {
-    const changes = used && this.settings.changesFor(used)
+  #stamp(used: NewEncodings | undefined): number {
+    const changes = used?.changes()
     const ts = this.oracle.take()
     if (changes !== undefined) for (const change of changes) this.changeSetting(change)
     this.lastCommitTime = Math.max(this.lastCommitTime, this.#now())

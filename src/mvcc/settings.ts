@@ -15,12 +15,29 @@ export interface Encodings {
   readonly valueEncoding: ValueEncoding
 }
 
+export const ENCODING_OPTIONS = ['keyEncoding', 'valueEncoding'] as const
+export type EncodingOption = (typeof ENCODING_OPTIONS)[number]
+
+/** The encodings of one writer. */
+export interface Choice extends Encodings {
+  /** Those that it did not name. */
+  readonly defaults?: readonly EncodingOption[]
+}
+
+/** What a commit writes with, where the store has yet to remember that. */
+export interface NewEncodings {
+  readonly used: readonly Encodings[]
+  /** What the store is to remember. It is asked just before the commit is ordered, and may refuse it. */
+  changes(): Encodings[]
+}
+
 export type SettingChange = { readonly retain: Retain } | Encodings
 
 /** What a store remembers besides its versions. */
 export class Settings {
   retain: Retain
   readonly #encodings = new Map<string, Encodings>()
+  #supposed: Settings | undefined
 
   constructor(retain: Retain, encodings: readonly Encodings[]) {
     this.retain = retain
@@ -32,7 +49,22 @@ export class Settings {
   }
 
   encodingsOf(keyspace: string): Encodings | undefined {
-    return this.#encodings.get(keyspace)
+    return this.#supposed?.encodingsOf(keyspace) ?? this.#encodings.get(keyspace)
+  }
+
+  /** While this is so, an encoding that seems to be remembered may not be. */
+  get isSupposing(): boolean {
+    return this.#supposed !== undefined
+  }
+
+  /** Runs `check` as if a commit had written with `used`: it reads that commit's rows, so it needs their encodings. */
+  supposing<Result>(used: readonly Encodings[], check: () => Result): Result {
+    this.#supposed = new Settings(this.retain, this.changesFor(used))
+    try {
+      return check()
+    } finally {
+      this.#supposed = undefined
+    }
   }
 
   apply(change: SettingChange): void {
@@ -43,7 +75,7 @@ export class Settings {
   /** What a write with `used` would have the store remember, if that is news. Throws if they disagree. */
   changeFor(used: Encodings): Encodings | undefined {
     const { keyspace } = used
-    const stored = this.#encodings.get(keyspace)
+    const stored = this.encodingsOf(keyspace)
     const keyEncoding = agree(keyspace, 'keyEncoding', stored?.keyEncoding ?? 'binary', used.keyEncoding)
     const valueEncoding = agree(
       keyspace,

@@ -72,6 +72,13 @@ export class WriteSet {
     return this.#fewKeys ?? this.#manyKeys()
   }
 
+  /** Those of `keys` that lie in the range, found without walking a large set. */
+  *keysIn(range: KeyRange): Generator<Bytes> {
+    if (this.#fewKeys !== undefined) return yield* this.#fewKeys.filter((key) => contains(range, key))
+    const cursor = (this.#memtable as Memtable).visible(range, false, this.#step)
+    for (let version = cursor.next(); version !== undefined; version = cursor.next()) yield version.key
+  }
+
   touches(range: KeyRange): boolean {
     if (this.#fewKeys !== undefined) return this.#fewKeys.some((key) => contains(range, key))
     // The first key often answers, which spares the sort.

@@ -12,6 +12,7 @@ import { parseHex, RawBytes } from './raw-bytes.js'
 import { untag } from './tagged-json.js'
 
 const CONTROL = /[^\P{Cc}\t\r\n]/u
+const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/
 
 /**
  * Reads the root or one table. Unlike the library's codec it never refuses stored bytes, and it does without an
@@ -69,7 +70,10 @@ export class Keyspace {
   }
 
   valueText(bytes: Bytes | undefined): string {
-    return bytes === undefined ? '(deleted)' : literal(this.decodeValue(bytes))
+    if (bytes === undefined) return '(deleted)'
+    // Quotes would say that it is a string, and it may as well be a JSON number.
+    if (this.valueEncoding === undefined && NUMBER.test(bytes)) return bytes
+    return literal(this.decodeValue(bytes))
   }
 
   /** The stored form of a key or bound that was typed on the command line. */

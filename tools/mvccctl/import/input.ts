@@ -1,4 +1,4 @@
-import type { Encodings } from '../../../src/mvcc/settings.js'
+import type { Choice, Encodings } from '../../../src/mvcc/settings.js'
 import type { Pair } from './row-encoder.js'
 
 export interface Destination {
@@ -9,4 +9,4 @@ export interface Destination {
 }
 
 /** Gives its pairs in key order, each key once, and at the end the encodings that they were written with. */
-export type Input = (destination: Destination) => AsyncGenerator<Pair[], readonly Encodings[]>
+export type Input = (destination: Destination) => AsyncGenerator<Pair[], readonly Choice[]>

@@ -1,13 +1,16 @@
 /** The two ways to import all or nothing: as the first checkpoint of a new store, or as one transaction. */
+import { FirstWrites } from '../../../src/api/first-writes.js'
 import { spanOf } from '../../../src/bytes.js'
 import { invalidArgument, MvccError } from '../../../src/errors.js'
-import { type Encodings, Settings } from '../../../src/mvcc/settings.js'
+import { type Choice, ROOT_KEYSPACE, Settings } from '../../../src/mvcc/settings.js'
 import { Version } from '../../../src/mvcc/version.js'
 import { buildStore } from '../../../src/recovery/create.js'
 import { findManifest, resolveDirectory } from '../../../src/recovery/directory.js'
 import { freshFacts } from '../../../src/recovery/store-builder.js'
+import { literal } from '../data/literal.js'
 import { openToWrite } from '../files/open-to-write.js'
 import { undoingEnvironment } from '../files/undoing-environment.js'
+import { warn } from '../terminal/failure.js'
 import { deferInterruption, interruption } from '../terminal/interruption.js'
 import type { Input } from './input.js'
 import type { Pair } from './row-encoder.js'
@@ -56,16 +59,29 @@ export async function importAsTransaction(path: string, input: Input): Promise<I
     }).catch(explainLimit)
     const keys = transaction.writes.size
     // The store is ours alone and has no constraints, so the verdict is never a conflict.
-    return { keys, commitTs: (await engine.commit(transaction, used)) as number | undefined }
+    const commitTs = (await engine.commit(transaction, new FirstWrites(engine, used))) as number | undefined
+    if (commitTs !== undefined) warnOfUnknownRows(engine.settings, used)
+    return { keys, commitTs }
   } finally {
     await store.close()
   }
 }
 
+function warnOfUnknownRows(settings: Settings, used: readonly Choice[]): void {
+  const unfixed = used.find((choice) => settings.changeFor(choice) !== undefined)
+  if (unfixed === undefined) return
+  const { keyspace, keyEncoding, valueEncoding } = unfixed
+  warn(
+    `${keyspace === ROOT_KEYSPACE ? 'The store' : `Table ${literal(keyspace)}`} has rows of unknown encoding. ` +
+      `The new ones have ${keyEncoding} keys and ${valueEncoding} values, and that is not remembered. ` +
+      'Merge again with the --key-encoding and --value-encoding of the old rows.',
+  )
+}
+
 async function drain(
   batches: ReturnType<Input>,
   take: (batch: Pair[]) => Promise<void>,
-): Promise<readonly Encodings[]> {
+): Promise<readonly Choice[]> {
   try {
     for (;;) {
       const next = await batches.next()

@@ -5,7 +5,13 @@ import { quote } from '../../../src/codec/failures.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
 import { invalidArgument } from '../../../src/errors.js'
 import { MAX_KEY_BYTES, MAX_TABLES, MAX_VALUE_BYTES } from '../../../src/limits.js'
-import { type Encodings, ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
+import {
+  type Choice,
+  ENCODING_OPTIONS,
+  type EncodingOption,
+  type Encodings,
+  ROOT_KEYSPACE,
+} from '../../../src/mvcc/settings.js'
 import { KEY_ENCODINGS, type ReadFlags, VALUE_ENCODINGS } from '../arguments.js'
 import { chosen } from '../data/keyspaces.js'
 import { RawBytes } from '../data/raw-bytes.js'
@@ -18,6 +24,8 @@ export interface Pair {
 
 interface Target extends Encodings {
   readonly prefix: Bytes
+  /** What neither a flag nor any line has named. */
+  defaults: EncodingOption[]
 }
 
 /** `commitTs` is what `scan --json` adds. An import has a timestamp of its own. */
@@ -35,7 +43,7 @@ export class RowEncoder {
     this.#remembered = new Map(remembered.map((each) => [each.keyspace, each]))
   }
 
-  get encodings(): Encodings[] {
+  get encodings(): Choice[] {
     return [...this.#targets.values()].map(({ prefix: _, ...encodings }) => encodings)
   }
 
@@ -62,6 +70,8 @@ export class RowEncoder {
     const target = this.#targets.get(table) ?? this.#settle(table, record.key, keyEncoding, valueEncoding)
     assertSame('keyEncoding', keyEncoding, target.keyEncoding)
     assertSame('valueEncoding', valueEncoding, target.valueEncoding)
+    if (keyEncoding !== undefined || valueEncoding !== undefined)
+      target.defaults = target.defaults.filter((option) => record[option] === undefined)
     return target
   }
 
@@ -74,6 +84,7 @@ export class RowEncoder {
     const target: Target = {
       keyspace,
       prefix,
+      defaults: ENCODING_OPTIONS.filter((option) => this.#flags[option] === undefined),
       keyEncoding:
         keyEncoding ??
         this.#flags.keyEncoding ??
@@ -106,12 +117,12 @@ function bytesOf<Encoding extends string>(
   return typeof encoded === 'string' ? encoded : spanToBytes(encoded)
 }
 
-function choice<Choice>(
+function choice<Name>(
   record: Record<string, unknown>,
   name: string,
-  choices: readonly Choice[],
-): Choice | undefined {
-  const value = record[name] as Choice | undefined
+  choices: readonly Name[],
+): Name | undefined {
+  const value = record[name] as Name | undefined
   if (value === undefined || choices.includes(value)) return value
   throw invalidArgument(`"${name}" must be one of ${choices.join(', ')}.`)
 }
