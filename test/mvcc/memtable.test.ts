@@ -86,7 +86,6 @@ test('a memtable drops its newest commits, and takes others in their place', () 
   commit(2, 'a', 'b')
   commit(3, 'b')
   expect(drain(memtable.versions(ALL_KEYS))).toHaveLength(5)
-  const [beingLogged] = memtable.entries.bytesOf(3, 5)
   memtable.dropAfter(1)
   commit(2, 'c')
   expect(drain(memtable.versions(ALL_KEYS))).toEqual([
@@ -95,5 +94,49 @@ test('a memtable drops its newest commits, and takes others in their place', () 
     ['c', 2, 'c2'],
   ])
   expect([memtable.peek('a', 9), memtable.entries.writtenBytes]).toEqual([undefined, 3 * 128])
-  expect(beingLogged.toString()).toBe('aa2bb2')
+})
+
+test.each(Object.entries(KEY_SHAPES))('a memtable of %s is right after any drop', (name, makeKey) => {
+  const random = new Random(testSeed(`dropping ${name}`))
+  const memtable = new Memtable()
+  let kept = []
+  let sorting = memtable.sortIn()
+  for (let ts = 0, round = 0; round < 60; round++) {
+    const keptTs = ts + random.below(30)
+    for (let left = random.pick([1, 40, 200]); left > 0; left--) {
+      const key = random.chance(round / 300) && kept.length > 0 ? random.pick(kept)[0] : makeKey(random, ts)
+      memtable.entries.add(key, spanOf(`${++ts}`), ts, 0)
+      kept.push([key, ts, `${ts}`])
+    }
+    if (random.chance(0.7)) memtable.peek('', ts)
+    if (random.chance(0.2)) memtable.nodesThrough(random.pick([keptTs, ts]))
+    if (sorting.next().done) sorting = memtable.sortIn()
+    memtable.dropAfter(keptTs)
+    const keys = kept.map(([key]) => key)
+    kept = kept.filter(([, at]) => at <= keptTs)
+    const newest = new Map(kept)
+    if (random.chance(0.5))
+      expect(keys.map((key) => memtable.peek(key, ts)?.ts)).toEqual(keys.map((key) => newest.get(key)))
+  }
+  kept.sort(([a], [b]) => (a < b ? -1 : Number(a > b)))
+  expect(drain(memtable.versions(ALL_KEYS))).toEqual(kept)
+})
+
+test('commits that are dropped again and again cost no memory, and no work on those that stay', () => {
+  const memtable = new Memtable()
+  const { entries } = memtable
+  for (let ts = 1; ts <= 5000; ts++) entries.add(`key ${(ts * 7919) % 5000}`, undefined, ts, 0)
+  memtable.nodesThrough(5000)
+  const { spareBytes } = entries
+  let keysRead = 0
+  const startOf = entries.start.bind(entries)
+  entries.start = (entry) => ++keysRead && startOf(entry)
+  for (let ts = 5001; ts <= 5100; ts++) {
+    entries.add('key 1', spanOf('lost'), ts, 0)
+    expect(memtable.peek('key 1', ts).ts).toBe(ts)
+    memtable.dropAfter(5000)
+    memtable.nodesThrough(ts)
+  }
+  expect(entries.spareBytes).toBe(spareBytes)
+  expect(keysRead).toBeLessThan(5000)
 })

@@ -100,6 +100,12 @@ export class VersionStore {
     for (const memtable of this.memtables) yield* memtable.sortIn()
   }
 
+  /** Takes back the commits after `ts`. No checkpoint may be merging them, and no reader may read them again. */
+  dropAfter(ts: number): void {
+    for (const memtable of this.memtables) memtable.dropAfter(ts)
+    this.cursors.clear()
+  }
+
   freeze(): Memtable {
     const frozen = this.active
     this.frozen = frozen

@@ -33,6 +33,10 @@ export class Chains {
     }
   }
 
+  hasReached(entry: number): boolean {
+    return entry < this.#end
+  }
+
   older(entry: number): number {
     return this.#keys.older(entry)
   }

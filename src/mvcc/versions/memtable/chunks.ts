@@ -42,6 +42,14 @@ export class Chunks {
     for (let at = this.#usedBytes; at < end; at += TOUCH_STEP_BYTES) this.all[this.tail][at] = 0
   }
 
+  /** Gives back all that was claimed from this place on. */
+  rewind(chunk: number, offset: number): void {
+    this.all.length = chunk + 1
+    this.tail = chunk
+    this.#tailBytes = this.all[chunk].length
+    this.#usedBytes = offset
+  }
+
   /** Keeps only the tail, and fills it again from its start. */
   clear(): void {
     this.#usedBytes = 0

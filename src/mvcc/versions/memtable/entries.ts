@@ -125,8 +125,9 @@ export class Entries {
     for (let at = this.end * ROW_WORDS; at < rowsEnd; at += TOUCH_STEP_BYTES / 4) this.#words[at] = 0
   }
 
-  /** Their bytes stay as they are, because the log may be writing them. */
+  /** Drops entries that `add` or `copyFrom` made, and uses their memory again. Nobody may still be reading it. */
   dropFrom(entry: number): void {
+    this.#chunks.rewind(this.#words[entry * ROW_WORDS + CHUNK], this.start(entry))
     while (this.end > entry) this.writtenBytes -= weightOf(this.dataBytes(--this.end))
   }
 

@@ -63,6 +63,13 @@ export class KeyTable {
     this.size = 0
   }
 
+  /** Forgets the entries from `from` on, which must still be there to be read. */
+  dropFrom(from: number): void {
+    while (this.#end > from) this.#remove(--this.#end)
+    this.#ascendingEnd = Math.min(this.#ascendingEnd, from)
+    this.#unhashedFrom = Math.min(this.#unhashedFrom, from)
+  }
+
   /** The key's newest entry, or `NONE`. */
   newestOf(key: Bytes): number {
     if (this.#unhashedFrom < this.#ascendingEnd) this.#hashSomeAscending()
@@ -99,10 +106,7 @@ export class KeyTable {
   #put(entry: number): number {
     if (this.size >= (MAX_LOAD * this.#slots.length) / 2) this.#grow()
     const entries = this.#entries
-    const chunk = entries.chunk(entry)
-    const start = entries.start(entry)
-    let hash = SEED
-    for (let at = start, end = start + entries.keyLength(entry); at < end; at++) hash = mix(hash, chunk[at])
+    const hash = this.#hashOf(entry)
     const slots = this.#slots
     const mask = slots.length - 2
     let slot = hash & mask
@@ -117,6 +121,37 @@ export class KeyTable {
     slots[slot] = hash
     slots[slot + 1] = Math.max(found, entry)
     return found
+  }
+
+  /** Undoes `#add` for the newest entry. */
+  #remove(entry: number): void {
+    const slots = this.#slots
+    const mask = slots.length - 2
+    let slot = this.#hashOf(entry) & mask
+    while (slots[slot + 1] !== NONE && slots[slot + 1] !== entry) slot = (slot + 2) & mask
+    if (slots[slot + 1] === NONE) return
+    slots[slot + 1] = this.older(entry)
+    if (slots[slot + 1] !== NONE) {
+      this.#older[entry] = NONE
+      return
+    }
+    this.size--
+    // A search stops at an empty slot, so the keys that were pushed past this one move up.
+    for (let next = (slot + 2) & mask; slots[next + 1] !== NONE; next = (next + 2) & mask) {
+      if (((next - (slots[next] & mask)) & mask) < ((next - slot) & mask)) continue
+      slots.copyWithin(slot, next, next + 2)
+      slots[next + 1] = NONE
+      slot = next
+    }
+  }
+
+  #hashOf(entry: number): number {
+    const entries = this.#entries
+    const chunk = entries.chunk(entry)
+    const start = entries.start(entry)
+    let hash = SEED
+    for (let at = start, end = start + entries.keyLength(entry); at < end; at++) hash = mix(hash, chunk[at])
+    return hash
   }
 
   #hashSomeAscending(): void {

@@ -29,6 +29,7 @@ export class Memtable implements Layer {
   readonly #keys: KeyTable
   #chains: Chains | undefined
   #order: KeyOrder | undefined
+  #drops = 0
 
   /** It makes room for as much as `model` holds, since growing would hold up the event loop. */
   constructor(model?: Memtable) {
@@ -47,6 +48,11 @@ export class Memtable implements Layer {
   /** Does now what the next read would have to do first. */
   index(): void {
     this.#keys.catchUp()
+  }
+
+  /** Of its newest commit, if it has one. */
+  get lastTs(): number | undefined {
+    return this.entries.count === 0 ? undefined : this.entries.ts(this.entries.end - 1)
   }
 
   hasVersionsAt(snapshotTs: number): boolean {
@@ -75,8 +81,11 @@ export class Memtable implements Layer {
   }
 
   /** Does in steps what the next scan would have to do at once. */
-  sortIn(): Steps {
-    return this.#lazyOrder().sortIn(this.entries.end)
+  *sortIn(): Steps {
+    const drops = this.#drops
+    const steps = this.#lazyOrder().sortIn(this.entries.end)
+    // After a drop, the entries that it set out to sort are no longer all there.
+    while (drops === this.#drops && !steps.next().done) yield
   }
 
   /** For each key in the range, its newest version at or before `snapshotTs`, tombstones included. */
@@ -132,18 +141,22 @@ export class Memtable implements Layer {
 
   /** Takes back the commits after `ts`. No reader may have a snapshot with any of them. */
   dropAfter(ts: number): void {
-    this.entries.dropFrom(this.entries.firstAfter(ts))
-    this.#forgetIndexes()
+    const from = this.entries.firstAfter(ts)
+    if (from === this.entries.end) return
+    this.#drops++
+    this.#keys.dropFrom(from)
+    this.entries.dropFrom(from)
+    if (this.#chains?.hasReached(from)) this.#forgetOrder()
   }
 
   /** Drops everything, and uses the memory again. Nobody may still be reading it. */
   clear(): void {
     this.entries.clear()
-    this.#forgetIndexes()
+    this.#keys.clear()
+    this.#forgetOrder()
   }
 
-  #forgetIndexes(): void {
-    this.#keys.clear()
+  #forgetOrder(): void {
     this.#chains = undefined
     this.#order = undefined
   }
