@@ -4,22 +4,19 @@
  */
 import type { Packr } from 'msgpackr'
 import { TAG } from './fields.js'
+import { onFirstUse } from './first-use.js'
 
 /** The result may be a view of a shared buffer, and must be copied at once. */
 export type Pack = (values: readonly unknown[]) => Buffer
 
 const NO_BYTES = Buffer.alloc(0)
 
-let loaded: Promise<Pack> | undefined
-
 /** msgpackr is loaded for the first write, so that a program that only reads does not wait for it. */
-export function loadPacker(): Promise<Pack> {
-  loaded ??= import('msgpackr').then(({ Packr }) => {
-    const packr = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true })
-    return (values) => (packsBytes(packr) ? packr.pack(values) : packAroundBytes(packr, values))
-  })
-  return loaded
-}
+export const loadPacker = onFirstUse(async (): Promise<Pack> => {
+  const { Packr } = await import('msgpackr')
+  const packr = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true })
+  return (values) => (packsBytes(packr) ? packr.pack(values) : packAroundBytes(packr, values))
+})
 
 function packsBytes(packr: Packr): boolean {
   try {

@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, truncateSync, writeFileSyn
 import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { open } from '../../../src/index.js'
+import { open, verify } from '../../../src/index.js'
 import { MiB } from '../../../src/limits.js'
 import { openLevelPages } from '../../../src/storage/pages/level-pages.js'
 import { compactionReach } from '../../../src/storage/pages/leveldb/compaction-reach.js'
@@ -175,6 +175,30 @@ test('a flush that fails in silence publishes no root, and the log keeps the com
   expect([reopened.get('z'), reopened.stats().recovery.replayedCommits]).toEqual(['kept', 1])
   await reopened.checkpoint()
 })
+
+test.each([
+  ['write', 'batch', () => ({ put() {}, del() {}, write: () => Promise.reject(new Error('no space')) })],
+  ['flush', 'compactRange', async () => {}],
+])(
+  'after a failed %s, the next checkpoint goes through a LevelDB that is opened anew',
+  async (_, method, fail) => {
+    const { path } = await updatedStore()
+    const db = await openAt(path, OPTIONS)
+    await db.put('z', 'kept')
+    const failing = vi.spyOn(Level.prototype, method).mockImplementation(fail)
+    onTestFinished(() => failing.mockRestore())
+    await errorOf(() => db.checkpoint())
+    const [failed] = failing.mock.contexts
+    failing.mockRestore()
+    expect([failed.status, db.stats().state]).toEqual(['closed', 'retrying'])
+    await db.checkpoint()
+    expect(db.stats().state).toBe('ok')
+    await db.close()
+    expect((await verify(path)).problems).toEqual([])
+    const reopened = await openAt(path, OPTIONS)
+    expect([reopened.get('z'), reopened.stats().recovery.replayedCommits]).toEqual(['kept', 0])
+  },
+)
 
 test('a table that the MANIFEST lists, but that LevelDB does not count, is not settled', async () => {
   const pages = await openLevelPages(scratchDirectory(), 'create')

@@ -5,6 +5,7 @@ import { codeOf, corruption, ioError, messageOf } from '../../../errors.js'
 import { MiB } from '../../../limits.js'
 import { throwIfSyncIsUnsupported } from '../../directory-sync.js'
 import type { StoredPage } from '../../disk.js'
+import { onFirstUse } from '../../first-use.js'
 import { mayBeHeldOnWindows, retryWhileHeld } from '../../held-files.js'
 import type { IdRange } from './table-list.js'
 
@@ -15,6 +16,8 @@ type NodeLevel = Level<Buffer, Buffer> & {
 }
 
 export const TABLE_BYTES = 8 * MiB
+
+const loadLevel = onFirstUse(() => import('level'))
 
 const OPTIONS = {
   keyEncoding: 'buffer',
@@ -46,7 +49,7 @@ export class LevelHandle {
   }
 
   static async open(directory: string, createIfMissing: boolean): Promise<LevelHandle> {
-    const { Level } = await import('level')
+    const { Level } = await loadLevel()
     const level = new Level<Buffer, Buffer>(directory, { ...OPTIONS, createIfMissing })
     const open = (): Promise<void> =>
       level.open().catch((error: Error) => {

@@ -2,7 +2,6 @@
  * Changes the pages through LevelDB, which it opens at the first change. Pages and markers never share a table:
  * new pages then overlap nothing and sink unread, and the markers stay above them in small tables.
  */
-import { ioError, type MvccError } from '../../../errors.js'
 import type { StoredPage } from '../../disk.js'
 import { Pacer } from '../../pacer.js'
 import { assertLeadsToRoot, removeGuards } from './before-open.js'
@@ -32,8 +31,6 @@ export class LevelWriter implements Compactable {
   #flushed: readonly ListedTable[] = []
   #arrival: Arrival | undefined
   #unsettledIds: number[] = []
-  /** After one failed write LevelDB goes on acknowledging writes that it then loses. */
-  #failure: MvccError | undefined
 
   /** `created` is the open LevelDB of a new store. */
   constructor(reader: LevelReader, created?: LevelHandle) {
@@ -84,7 +81,7 @@ export class LevelWriter implements Compactable {
 
   /** Leaves the directory quick to open, and LevelDB with nothing to do that the next process would start over. */
   async rest(): Promise<void> {
-    if (this.#level === undefined || this.#failure !== undefined) return
+    if (this.#level === undefined) return
     if ((this.#arrival?.bytes ?? 0) > MAX_LOGGED_REMOVAL_BYTES) await this.flush()
     this.#reader.catchUp()
     // The MANIFEST grows with every flush and compaction, and LevelDB starts a new one only when it opens.
@@ -107,7 +104,6 @@ export class LevelWriter implements Compactable {
   }
 
   async #open(): Promise<LevelHandle> {
-    if (this.#failure !== undefined) throw this.#failure
     if (this.#level !== undefined) return this.#level
     const reader = this.#reader
     reader.catchUp()
@@ -150,12 +146,16 @@ export class LevelWriter implements Compactable {
     this.rootId = lastId ?? this.rootId
   }
 
+  /**
+   * After one failed write LevelDB goes on acknowledging writes that it then loses. So the next change opens it anew,
+   * which recovers as after a kill, and writes again all that a failed sync may have missed.
+   */
   async #change(change: Promise<void>): Promise<void> {
     try {
       await change
     } catch (error) {
-      this.#failure = ioError(`write to ${this.#reader.directory} (reopen the store to try again)`, error)
-      throw this.#failure
+      await this.close().catch(() => {})
+      throw error
     }
   }
 }
