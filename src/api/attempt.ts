@@ -57,13 +57,15 @@ export class Attempt {
 
   /** Settles once the commits in the snapshot are durable. */
   snapshotDurable(): Promise<unknown> | undefined {
-    return this.engine.pending.outcomeOf(this.transaction.seenTs)
+    const { loss, seenTs } = this.transaction
+    return loss === undefined ? this.engine.pending.outcomeOf(seenTs) : Promise.reject(loss)
   }
 
   /** Validation and `eager` see commits newer than the snapshot, so a refusal waits for those too. */
   refusalDurable(): Promise<unknown> | undefined {
     const { pending } = this.engine
-    const sawPending = pending.failure === undefined && !this.transaction.mode.readOnly
+    const { loss, mode } = this.transaction
+    const sawPending = pending.failure === undefined && loss === undefined && !mode.readOnly
     return sawPending ? pending.outcomeOf(pending.orderedTs) : this.snapshotDurable()
   }
 }

@@ -67,6 +67,7 @@ async function adopt<K, V>(store: Store, options: OpenOptions): Promise<Database
     if (retain !== undefined && retain !== store.engine.settings.retain) {
       store.engine.changeSetting({ retain })
       await store.log.flush()
+      if (store.log.shortage !== undefined) throw store.log.shortage
     }
     return database
   } catch (error) {

@@ -3,9 +3,11 @@ import type { Store } from '../storage/store.js'
 import type { Stats } from './types.js'
 
 /** Reads no page, and works after `close` too. */
-export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: Store): Stats {
+export function statsOf(store: Store): Stats {
+  const { engine, log, checkpoints, checkpointer, recovery } = store
   const { memtables, trees } = engine.store
   return {
+    state: stateOf(store),
     nextTs: engine.oracle.last + 1,
     oldestTs: engine.collector.oldestReadableTs,
     retain: engine.settings.retain,
@@ -24,9 +26,15 @@ export function statsOf({ engine, log, checkpoints, checkpointer, recovery }: St
     cacheBytes: checkpoints.cacheBytes,
     logBytes: log.bytes,
     pageBytes: pageBytesOf(trees),
-    logError: engine.pending.failure,
+    logError: log.failure ?? log.shortage,
     checkpointError: checkpointer.failure,
     collectionError: engine.collectionFailure,
     recovery: { ...recovery },
   }
+}
+
+function stateOf({ engine, log, checkpointer }: Store): Stats['state'] {
+  if (log.failure !== undefined) return 'stopped'
+  if (engine.isClosed) return 'closed'
+  return log.shortage === undefined && checkpointer.failure === undefined ? 'ok' : 'retrying'
 }

@@ -121,6 +121,8 @@ export interface Transaction<K = string, V = unknown>
 }
 
 export interface Stats {
+  /** `'retrying'` after a write that failed, until one succeeds. `'stopped'` takes no commit until it is reopened. */
+  state: 'ok' | 'retrying' | 'stopped' | 'closed'
   nextTs: number
   /** The oldest snapshot that `asOf` and `changes` accept. */
   oldestTs: number
@@ -142,7 +144,7 @@ export interface Stats {
   logBytes: number
   /** The size of the checkpoint's data pages. */
   pageBytes: number
-  /** Set once the log has failed. Writes are refused until the store is reopened. */
+  /** Why the store has stopped, or why the last write to the log failed. */
   logError: Error | undefined
   /** Set while the last checkpoint has failed. The log keeps its commits. */
   checkpointError: Error | undefined

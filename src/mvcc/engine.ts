@@ -83,7 +83,10 @@ export class Engine implements TransactionHost {
   constructor(state: EngineState, sink: CommitSink, options: EngineOptions) {
     this.oracle = new Oracle(state.lastTs)
     this.store = new VersionStore(state.trees, state.memtable)
-    this.pending = new PendingCommits(state.lastCommit.ts)
+    this.pending = new PendingCommits(state.lastCommit.ts, (count) => {
+      this.store.dropAfter(this.pending.acknowledgedTs)
+      this.counters.commits -= count
+    })
     this.collector = new Collector(state.retention, this.store, this.snapshots)
     this.constraints = new Constraints(this.store, this.guard)
     this.settings = state.settings
@@ -127,7 +130,7 @@ export class Engine implements TransactionHost {
       transaction.assertActive()
       if (conflicts.length > 0) return this.#refuse(conflicts)
       const outcome = this.#orderAll(writes, used)
-      transaction.commitTs = this.pending.orderedTs
+      transaction.markOrdered()
       transaction.end('committed')
       return outcome
     } finally {
@@ -238,9 +241,7 @@ export class Engine implements TransactionHost {
       writes.copyTo(entries, ts, this.lastCommitTime)
     } catch (error) {
       // Memory ran out. Half a commit must not stay.
-      this.store.active.dropAfter(ts - 1)
-      // Their indexes are gone.
-      this.store.cursors.clear()
+      this.store.dropAfter(ts - 1)
       throw error
     }
     return this.#handOver(ts, writes.size, writes.bytes)

@@ -133,9 +133,7 @@ export class Checkpointer {
   }
 
   assertWritable(): void {
-    if (this.failure === undefined) return
-    const limit = Math.max(MAX_BACKLOG_FACTOR * this.#checkpointBytes, MIN_BACKLOG_BYTES)
-    if (this.#engine.store.active.entries.writtenBytes < limit) return
+    if (this.failure === undefined || !this.#isBacklogFull()) return
     throw new MvccError(
       'MVCC_IO',
       `Commits are refused until a checkpoint succeeds. ${this.failure.message}`,
@@ -145,6 +143,11 @@ export class Checkpointer {
     )
   }
 
+  #isBacklogFull(): boolean {
+    const limit = Math.max(MAX_BACKLOG_FACTOR * this.#checkpointBytes, MIN_BACKLOG_BYTES)
+    return this.#engine.store.active.entries.writtenBytes >= limit
+  }
+
   #startIf(isDue: boolean): void {
     // A failure is kept in `failure`.
     if (this.failure === undefined ? isDue : this.#isRetryDue()) this.collectAndRun().catch(() => {})
@@ -152,7 +155,8 @@ export class Checkpointer {
 
   /** In either direction, so that a clock that is set back does not put the retry off. */
   #isRetryDue(): boolean {
-    return Math.abs(this.#environment.now() - this.#failedAtMs) >= this.#retryDelayMs
+    const delayMs = this.#isBacklogFull() ? FIRST_RETRY_MS : this.#retryDelayMs
+    return Math.abs(this.#environment.now() - this.#failedAtMs) >= delayMs
   }
 
   #start(): Promise<void> {
@@ -205,10 +209,10 @@ export class Checkpointer {
   }
 
   async #checkpoint(cut: Cut): Promise<void> {
-    // Every frozen commit is synced from here on.
+    // From here on every frozen commit is synced. Any other was taken back.
     const firstSegment = await cut.firstSegment
     if (this.#collectsFirst) this.#engine.collectSome()
-    const facts = this.#withCurrentHorizons(cut.facts)
+    const facts = this.#factsToPublish(cut)
     // `begin` may write the manifest, which a store that has lost its lock must not do.
     this.#log.assertWritable()
     const writer = await this.#store.begin()
@@ -240,11 +244,12 @@ export class Checkpointer {
   }
 
   /** A root may not claim to have collected past its own last commit. */
-  #withCurrentHorizons(facts: StoreFacts): StoreFacts {
+  #factsToPublish({ facts, memtable }: Cut): StoreFacts {
     const { retention } = this.#engine.collector
-    const horizon = Math.min(retention.horizon, facts.lastCommit.ts)
+    const lastCommit = { ...facts.lastCommit, ts: memtable.lastTs ?? this.#published.lastCommit.ts }
+    const horizon = Math.min(retention.horizon, lastCommit.ts)
     const purgeHorizon = Math.min(retention.purgeHorizon, horizon)
-    return { ...facts, retention: { ...retention, horizon, purgeHorizon } }
+    return { ...facts, lastCommit, retention: { ...retention, horizon, purgeHorizon } }
   }
 
   async #merge(

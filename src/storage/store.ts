@@ -109,6 +109,7 @@ export class Store implements CommitSink {
   upkeep(): void {
     const { engine } = this
     engine.collectSome()
+    this.log.probe()
     if (engine.pending.failure === undefined) this.checkpointer.tick()
     if (engine.counters.commits === this.#commitsAtLastUpkeep && !this.#isSorting) void this.#sortIn()
     this.#commitsAtLastUpkeep = engine.counters.commits
@@ -157,11 +158,16 @@ export class Store implements CommitSink {
   async #persist(): Promise<void> {
     const { pending } = this.engine
     if (this.directory === undefined || this.#readOnly) return
-    // Those commits have heard of the failure. It is news only if it took acknowledged ones with it.
-    if (pending.failure !== undefined && pending.syncedTs === pending.acknowledgedTs) return
-    await this.log.witness()
-    this.engine.collectSome()
-    await this.checkpointer.run()
+    const hadFailed = pending.failure !== undefined
+    try {
+      await this.log.witness()
+      this.engine.collectSome()
+      await this.checkpointer.run()
+    } catch (error) {
+      // Commits have heard of the trouble. It is news only if it took acknowledged ones with it.
+      const isKnown = hadFailed || this.log.shortage !== undefined
+      if (!isKnown || pending.syncedTs !== pending.acknowledgedTs) throw error
+    }
   }
 }
 

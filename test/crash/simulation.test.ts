@@ -9,12 +9,13 @@ const run = (seed, count) => simulation.run({ seed, count, seconds: Infinity, pr
 
 // Fixed, so that a missing sync fails every time and not only on a lucky day.
 test('crashes and faults lose nothing in whole workloads', SLOW, async () => {
-  const { counts, failures } = await run(10, 5000)
+  const { counts, failures } = await run(10, 6500)
   expect(failures).toEqual([])
-  expect(counts.crashes).toBe(5000)
+  expect(counts.crashes).toBe(6500)
   expect(counts.workloads).toBeGreaterThan(2)
   expect(counts['of them in recovery']).toBeGreaterThan(0)
   expect(counts['injected faults']).toBeGreaterThan(0)
+  expect(counts['of them shortages that a store was seen to come through']).toBeGreaterThan(50)
 })
 
 test('crashes and faults lose nothing over a recent tree', SLOW, async () => {

@@ -77,8 +77,9 @@ describe('Reordered blocks', () => {
 })
 
 describe.each([
-  ['Failed append', LOG_WRITE, 'ENOSPC'],
+  ['Failed append', LOG_WRITE, 'EIO'],
   ['Failed sync', LOG_SYNC, 'EIO'],
+  ['Failed sync on a full disk', LOG_SYNC, 'ENOSPC'],
 ])('%s', (_, operation, code) => {
   async function afterFailure() {
     const machine = new Machine()
@@ -106,7 +107,7 @@ describe.each([
     expect(machine.disk.queue.count).toBe(operations)
     expect(keysOf(db)).toBe('A')
     expect(await db.transaction(keysOf)).toBe('A')
-    expect(db.stats().logError.code).toBe('MVCC_IO')
+    expect(db.stats()).toMatchObject({ state: 'stopped', logError: { code: 'MVCC_IO' } })
   })
 
   test('what a reopen shows survives a power cut, and so do later commits', async () => {

@@ -77,6 +77,18 @@ const STAND_INS: readonly Mutant[] = [
     find: 'await manifest.update(',
     replace: 'String(',
   },
+  {
+    name: 'a retry empties a segment that the manifest may name',
+    file: 'src/storage/log/segment-series.ts',
+    find: 'await this.#manifest.update(',
+    replace: 'String(',
+  },
+  {
+    name: 'a frame that is taken back is not cut off the log',
+    file: 'src/storage/log/segment-writer.ts',
+    find: 'await this.#file.truncate(',
+    replace: 'String(',
+  },
 ]
 
 /** Without the upgrade, an older release would open a store that has bytes of a newer format. */
@@ -97,6 +109,7 @@ export const list: MutantList = {
     'test/storage/known-faults',
     'test/storage/log/log-writer',
     'test/storage/log/blocking',
+    'test/storage/log/shortage',
   ],
   mutants: [...syncMutantsIn(ROOT), ...STAND_INS, ...UPGRADES],
 }

@@ -22,7 +22,26 @@ class PendingCommit {
 export interface CommitProgress {
   acknowledge(ts: number): void
   markSynced(ts: number): void
+  /** The commits that are not acknowledged are sure not to be on disk. Later ones may follow. */
+  takeBack(error: MvccError): void
+  /** The commits that are not acknowledged may or may not be on disk. None will follow. */
   fail(error: MvccError): void
+}
+
+/** The time from one loss of pending commits to the next. It tells for good which of its commits were lost. */
+export class Era {
+  #keptTs = Infinity
+  #error: MvccError | undefined
+
+  /** Why the commit at `ts`, the newest at some moment of this era, was lost. */
+  lossOf(ts: number): MvccError | undefined {
+    return ts > this.#keptTs ? this.#error : undefined
+  }
+
+  end(keptTs: number, error: MvccError): void {
+    this.#keptTs = keptTs
+    this.#error = error
+  }
 }
 
 /** Follows commits from ordered, to acknowledged, to synced. Unless `'relaxed'`, the last two are one. */
@@ -33,13 +52,17 @@ export class PendingCommits implements CommitProgress {
   /** Of the commits whose writers have no answer yet, so that it bounds those who do not await one. */
   bytes = 0
   failure: MvccError | undefined
+  era = new Era()
+  readonly #dropVersions: (commitCount: number) => void
   /** After a failure these stay for good, and so keep readers short of them. */
   readonly #waiting: PendingCommit[] = []
   /** Acknowledged commits whose writers are made to wait for a checkpoint. */
   #heldBack: PendingCommit[] | undefined
   #watchers = new Set<() => void>()
 
-  constructor(lastCommitTs: number) {
+  /** `dropVersions` removes what the commits after `acknowledgedTs` wrote. */
+  constructor(lastCommitTs: number, dropVersions: (commitCount: number) => void) {
+    this.#dropVersions = dropVersions
     this.orderedTs = lastCommitTs
     this.acknowledgedTs = lastCommitTs
     this.syncedTs = lastCommitTs
@@ -81,8 +104,22 @@ export class PendingCommits implements CommitProgress {
     this.wakeWatchers()
   }
 
+  takeBack(error: MvccError): void {
+    const lost = this.#waiting.splice(0)
+    this.orderedTs = this.acknowledgedTs
+    this.era.end(this.acknowledgedTs, error)
+    this.era = new Era()
+    this.#dropVersions(lost.length)
+    for (const commit of lost) {
+      this.bytes -= commit.bytes
+      commit.reject(error)
+    }
+    this.wakeWatchers()
+  }
+
   fail(error: MvccError): void {
     this.failure = error
+    this.era.end(this.acknowledgedTs, error)
     for (const commit of this.#waiting) commit.reject(error)
     this.wakeWatchers()
   }

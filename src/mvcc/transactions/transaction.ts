@@ -6,7 +6,7 @@ import { SnapshotScan } from '../versions/scan.js'
 import type { VersionStore } from '../versions/version-store.js'
 import { countUpTo, type Scan, type View } from '../view.js'
 import type { CheckGuard } from './check-guard.js'
-import type { PendingCommits } from './pending-commits.js'
+import type { Era, PendingCommits } from './pending-commits.js'
 import { type Predicate, RangeRead, ReadSet } from './read-set.js'
 import type { Pin, Snapshots } from './snapshots.js'
 import type { KeyConflict } from './validation.js'
@@ -45,6 +45,8 @@ export class Transaction implements View {
   onStaleRead: ((conflict: KeyConflict) => Error) | undefined
   readonly #host: TransactionHost
   readonly #pin: Pin
+  /** That of its commit, or until then that of its snapshot. */
+  #era: Era
   #ended: 'committed' | 'aborted' | 'timed out' | undefined
 
   constructor(host: TransactionHost, mode: TransactionMode, startTs: number, snapshotTs: number) {
@@ -53,6 +55,7 @@ export class Transaction implements View {
     this.startTs = startTs
     this.snapshotTs = snapshotTs
     this.seenTs = mode.readOnly || host.pending.failure ? 0 : host.pending.orderedTs
+    this.#era = host.pending.era
     this.reads = mode.serializable ? new ReadSet() : undefined
     this.#pin = host.snapshots.pin(snapshotTs, lapseAfter(host.maxTransactionMs))
   }
@@ -60,10 +63,15 @@ export class Transaction implements View {
   get status(): 'active' | 'committing' | 'committed' | 'aborted' {
     const { pending, isClosed } = this.#host
     this.#endIfTimedOut()
-    if (this.#ended === undefined) return isClosed || this.#sawLostCommit ? 'aborted' : 'active'
+    if (this.loss !== undefined) return 'aborted'
+    if (this.#ended === undefined) return isClosed ? 'aborted' : 'active'
     if (this.#ended !== 'committed') return 'aborted'
-    if ((this.commitTs ?? this.seenTs) <= pending.acknowledgedTs) return 'committed'
-    return pending.failure === undefined ? 'committing' : 'aborted'
+    return (this.commitTs ?? this.seenTs) <= pending.acknowledgedTs ? 'committed' : 'committing'
+  }
+
+  /** Why its commit, or one in its snapshot, did not become durable. */
+  get loss(): MvccError | undefined {
+    return this.#era.lossOf(this.commitTs ?? this.seenTs)
   }
 
   peek(key: Bytes): Version | undefined {
@@ -114,7 +122,15 @@ export class Transaction implements View {
       throw new MvccError('MVCC_TRANSACTION_CLOSED', `The transaction ${how}. Begin a new one.`)
     }
     this.#host.assertOpen()
-    if (this.#sawLostCommit) throw this.#host.pending.failure
+    const { loss } = this
+    if (loss !== undefined) throw loss
+  }
+
+  /** Its writes are the commit that was ordered last. */
+  markOrdered(): void {
+    const { orderedTs, era } = this.#host.pending
+    this.commitTs = orderedTs
+    this.#era = era
   }
 
   /** Only the first end counts. */
@@ -122,11 +138,6 @@ export class Transaction implements View {
     this.#ended ??= how
     this.#host.snapshots.release(this.#pin)
     this.writes.release()
-  }
-
-  get #sawLostCommit(): boolean {
-    const { pending } = this.#host
-    return pending.failure !== undefined && this.seenTs > pending.acknowledgedTs
   }
 
   #endIfTimedOut(): void {

@@ -5,24 +5,26 @@
  *     |______|_______|                |
  *           frame -> write -> sync -> acknowledge, next frame ...
  *
- * The first failure is final. After a failed sync the kernel may have dropped the data and marked it clean,
- * so a second sync would prove nothing.
+ * A frame that meets a shortage is cut off the log again, and its commits are taken back with all that followed them.
+ * Any other failure is final. After a failed sync the kernel may have dropped the data and marked it clean, so a second
+ * sync would prove nothing.
  */
-import { join } from 'node:path'
 // Not the globals: a user's test may fake those, and commits would then wait for ever.
 import { setImmediate } from 'node:timers'
 import { MvccError, messageOf } from '../../errors.js'
 import { MAX_TIMESTAMP, MiB } from '../../limits.js'
+import type { SettingChange } from '../../mvcc/settings.js'
 import type { CommitProgress } from '../../mvcc/transactions/pending-commits.js'
 import type { Environment } from '../environment.js'
-import { LOG_DIRECTORY, segmentNumbers, segmentPath } from '../format.js'
 import type { Lock } from '../lock/lock.js'
 import type { ManifestFile } from '../manifest.js'
+import { isShortage } from '../shortage.js'
 import type { Log } from './log.js'
 import { afterPromises, Overlap } from './overlap.js'
 import { Payload } from './payload.js'
 import type { LogRecord } from './record.js'
-import { type LogPosition, SegmentWriter } from './segment-writer.js'
+import { SegmentSeries } from './segment-series.js'
+import type { LogPosition } from './segment-writer.js'
 
 /** Encoding a frame blocks the event loop, so a backlog goes out in several. */
 const MAX_GROUP_BYTES = 2 * MiB
@@ -43,20 +45,20 @@ export interface LogWriterOptions {
 
 export class LogWriter implements Log {
   syncs = 0
-  readonly #manifest: ManifestFile
+  shortage: MvccError | undefined
+  readonly #directory: string
+  readonly #segments: SegmentSeries
   readonly #environment: Environment
   readonly #relaxed: boolean
   readonly #blocking: boolean
   readonly #lock: Lock
   #progress: CommitProgress | undefined
   #whileDiskWorks = (): void => {}
-  readonly #tasks: Task[] = []
+  #tasks: Task[] = []
+  /** Settings stay in force when their frame is taken back, so the next frame starts with them. */
+  #unwrittenChanges: SettingChange[] = []
   #isBusy = false
   #failure: MvccError | undefined
-  /** Opened for the first record, so that an idle store has no segment. */
-  #segment: SegmentWriter | undefined
-  #finished: LogPosition[]
-  #previous: LogPosition
   #unsyncedTs: number | undefined
   readonly #overlap: Overlap
   #reservedTs = 0
@@ -67,18 +69,21 @@ export class LogWriter implements Log {
     environment: Environment,
     { relaxed, blocking, lock, replayed }: LogWriterOptions,
   ) {
-    this.#manifest = manifest
+    this.#directory = manifest.directory
+    this.#segments = new SegmentSeries(manifest, replayed)
     this.#environment = environment
     this.#relaxed = relaxed
     this.#lock = lock
     this.#blocking = blocking
     this.#overlap = new Overlap(environment.clock, (ts) => this.#reportSynced(ts))
-    this.#finished = [...replayed]
-    this.#previous = replayed.at(-1) ?? { segment: manifest.current.firstSegment - 1, end: 0 }
   }
 
   get bytes(): number {
-    return this.#finished.reduce((sum, { end }) => sum + end, this.#segment?.end ?? 0)
+    return this.#segments.bytes
+  }
+
+  get failure(): MvccError | undefined {
+    return this.#failure ?? this.#lock.failure
   }
 
   reportTo(progress: CommitProgress, whileDiskWorks: () => void): void {
@@ -87,14 +92,14 @@ export class LogWriter implements Log {
   }
 
   assertWritable(): void {
-    const failure = this.#failure ?? this.#lock.failure
+    const { failure } = this
     if (failure !== undefined) throw failure
   }
 
   append(record: LogRecord): void {
     const last = this.#tasks.at(-1)
     if (last instanceof Payload && last.bytes < MAX_GROUP_BYTES) last.add(record)
-    else this.#enqueue(new Payload(record))
+    else this.#enqueuePayload().add(record)
   }
 
   flush(): Promise<void> {
@@ -104,31 +109,36 @@ export class LogWriter implements Log {
   seal(): Promise<number> {
     return this.#inTurn(async () => {
       await this.#finishSegment()
-      return this.#previous.segment + 1
+      return this.#segments.nextNumber
     })
   }
 
   witness(): Promise<void> {
     return this.#inTurn(async () => {
       await this.#flush()
-      await this.#segment?.append(new Payload(), 0)
+      await this.#segments.current?.append(new Payload(), 0)
       await this.#flush()
     })
   }
 
-  async removeBelow(segment: number): Promise<void> {
-    const { disk, directory } = this.#manifest
-    this.#finished = this.#finished.filter((finished) => finished.segment >= segment)
-    // By listing, because a crash may have left older ones.
-    for (const found of segmentNumbers((await disk.list(join(directory, LOG_DIRECTORY))) ?? [])) {
-      if (found < segment) await disk.remove(segmentPath(directory, found))
-    }
+  probe(): void {
+    if (this.shortage !== undefined && this.failure === undefined && !this.#isBusy) this.#enqueuePayload()
   }
 
-  async close(): Promise<void> {
+  removeBelow(segment: number): Promise<void> {
+    return this.#segments.removeBelow(segment)
+  }
+
+  close(): Promise<void> {
     clearTimeout(this.#syncTimer)
-    await this.#segment?.close().catch(() => {})
-    this.#segment = undefined
+    return this.#segments.close()
+  }
+
+  #enqueuePayload(): Payload {
+    const payload = new Payload()
+    for (const change of this.#unwrittenChanges.splice(0)) payload.add(change)
+    this.#enqueue(payload)
+    return payload
   }
 
   #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
@@ -163,15 +173,21 @@ export class LogWriter implements Log {
 
   async #write(payload: Payload): Promise<void> {
     const { segmentBytes, gatherBytes, zeroFillBytes, syncDelayMs } = this.#environment
-    if (this.#segment !== undefined && this.#segment.end >= segmentBytes) await this.#finishSegment()
-    this.#segment ??= await SegmentWriter.create(this.#manifest, this.#previous, gatherBytes)
+    if ((this.#segments.current?.end ?? 0) >= segmentBytes) await this.#finishSegment()
     const lastTs = payload.timestamps.at(-1)
     const reserves = this.#relaxed && lastTs !== undefined && lastTs > this.#reservedTs
     if (reserves) {
       this.#reservedTs = Math.min(lastTs + RESERVED_TIMESTAMPS, MAX_TIMESTAMP - 1)
       payload.add({ reservedTs: this.#reservedTs })
     }
-    await this.#segment.append(payload, this.#relaxed ? 0 : zeroFillBytes)
+    try {
+      const segment = this.#segments.current ?? (await this.#segments.start(gatherBytes))
+      await segment.append(payload, this.#relaxed ? 0 : zeroFillBytes)
+    } catch (cause) {
+      if (!isShortage(cause)) throw cause
+      return this.#takeBack(payload, cause)
+    }
+    this.shortage = undefined
     if (!this.#relaxed) return this.#syncAndAnswer(payload)
     this.#unsyncedTs = lastTs ?? this.#unsyncedTs
     this.#whileDiskWorks()
@@ -204,8 +220,9 @@ export class LogWriter implements Log {
   }
 
   async #sync(blocking: boolean): Promise<void> {
-    if (this.#segment === undefined || this.#segment.isSynced) return
-    await this.#segment.sync(blocking)
+    const segment = this.#segments.current
+    if (segment === undefined || segment.isSynced) return
+    await segment.sync(blocking)
     this.syncs++
   }
 
@@ -215,28 +232,38 @@ export class LogWriter implements Log {
   }
 
   async #finishSegment(): Promise<void> {
-    const segment = this.#segment
-    if (segment === undefined) return
     await this.#flush()
-    this.#previous = { segment: segment.segment, end: segment.end }
-    this.#finished.push(this.#previous)
-    this.#segment = undefined
     // A checkpoint may remove this segment, and its reservation with it.
     this.#reservedTs = 0
-    await segment.close()
+    await this.#segments.finish()
+  }
+
+  /** The commits behind the frame go too, because they may have read what it wrote. */
+  async #takeBack(failed: Payload, cause: unknown): Promise<void> {
+    await this.#segments.current?.cutBack()
+    const payloads = [failed, ...this.#tasks.filter((task) => task instanceof Payload)]
+    this.#tasks = this.#tasks.filter((task) => !(task instanceof Payload))
+    this.#unwrittenChanges = payloads.flatMap(({ settingChanges }) => settingChanges)
+    this.#reservedTs = 0
+    this.shortage = this.#errorOf(cause, 'This commit was not made. Try it again once the cause is gone.')
+    this.#overlap.answerHeld()
+    this.#progress?.takeBack(this.shortage)
   }
 
   #fail(cause: unknown, current: Task): void {
     clearTimeout(this.#syncTimer)
-    const failure = new MvccError(
-      'MVCC_IO',
-      `The log in ${this.#manifest.directory} could not be written: ${messageOf(cause)}. Commits that were ` +
-        'waiting may or may not be on disk. Fix the cause, then close and reopen the store.',
-      { cause },
+    const failure = this.#errorOf(
+      cause,
+      'Commits that were waiting may or may not be on disk. Fix the cause, then close and reopen the store.',
     )
     this.#failure = failure
     this.#overlap.answerHeld()
     this.#progress?.fail(failure)
     for (const task of [current, ...this.#tasks.splice(0)]) if ('reject' in task) task.reject(failure)
+  }
+
+  #errorOf(cause: unknown, advice: string): MvccError {
+    const problem = `The log in ${this.#directory} could not be written: ${messageOf(cause)}.`
+    return new MvccError('MVCC_IO', `${problem} ${advice}`, { cause })
   }
 }

@@ -1,3 +1,4 @@
+import type { MvccError } from '../../errors.js'
 import type { CommitSink } from '../../mvcc/engine.js'
 import type { SettingChange } from '../../mvcc/settings.js'
 import type { CommitProgress } from '../../mvcc/transactions/pending-commits.js'
@@ -9,10 +10,16 @@ export interface Log extends CommitSink {
   /** Bytes that recovery would read. */
   readonly bytes: number
   readonly syncs: number
+  /** Why it takes no more commits. */
+  readonly failure: MvccError | undefined
+  /** Why it took back the commits of its last frame, until it has written another. */
+  readonly shortage: MvccError | undefined
   /** Must be called before the first `append`. `whileDiskWorks` is called once a frame is on its way. */
   reportTo(progress: CommitProgress, whileDiskWorks: () => void): void
-  /** Resolves once everything appended so far is synced. */
+  /** Resolves once everything appended so far is synced, or was taken back. */
   flush(): Promise<void>
+  /** Finds out whether a shortage is over, if no commit is about to. */
+  probe(): void
   /** `flush`, and later records go to a new segment. Gives that segment's number. */
   seal(): Promise<number>
   /** Removes the segments that a checkpoint has replaced. */
@@ -27,6 +34,8 @@ export interface Log extends CommitSink {
 export class MemoryLog implements Log {
   readonly bytes = 0
   readonly syncs = 0
+  readonly failure = undefined
+  readonly shortage = undefined
   #progress: CommitProgress | undefined
   #whileDiskWorks = (): void => {}
 
@@ -45,6 +54,8 @@ export class MemoryLog implements Log {
   }
 
   async flush(): Promise<void> {}
+
+  probe(): void {}
 
   async seal(): Promise<number> {
     return 0

@@ -1,3 +1,4 @@
+import type { SettingChange } from '../../mvcc/settings.js'
 import type { Entries } from '../../mvcc/versions/memtable/entries.js'
 import { TAG } from '../fields.js'
 import type { Pack } from '../packer.js'
@@ -32,6 +33,10 @@ export class Payload {
   /** About how many it has. */
   get bytes(): number {
     return this.#dataBytes + this.#maxRecordBytes
+  }
+
+  get settingChanges(): SettingChange[] {
+    return this.#parts.filter((part) => 'retain' in part || 'keyspace' in part)
   }
 
   add(record: LogRecord): void {

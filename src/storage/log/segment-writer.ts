@@ -78,11 +78,20 @@ export class SegmentWriter implements LogPosition {
   async append(payload: Payload, zeroFillBytes: number): Promise<void> {
     const pieces = payload.encode(this.#pack)
     const length = pieces.reduce((sum, piece) => sum + piece.length, FRAME_HEADER_BYTES)
-    const place = { sequence: this.#sequence++, offset: this.end, syncedOffset: this.#syncedOffset }
+    const place = { sequence: this.#sequence, offset: this.end, syncedOffset: this.#syncedOffset }
     if (length > this.#scratch.length) await this.#writeInPieces(pieces, place)
     else await writeFully(this.#file, this.#gather(pieces, place), this.end)
-    this.end += length
-    if (this.end > this.#zeroedOffset && length * 4 < zeroFillBytes) await this.#zeroFill(zeroFillBytes)
+    const end = this.end + length
+    if (end > this.#zeroedOffset && length * 4 < zeroFillBytes) await this.#zeroFill(end, zeroFillBytes)
+    this.end = end
+    this.#sequence++
+  }
+
+  /** Removes for good what a failed `append` wrote, so that no recovery finds its commits. */
+  async cutBack(): Promise<void> {
+    await this.#file.truncate(this.end)
+    this.#zeroedOffset = this.end
+    await this.sync()
   }
 
   async sync(blocking = false): Promise<void> {
@@ -118,8 +127,8 @@ export class SegmentWriter implements LogPosition {
     await writeFully(this.#file, this.#scratch.subarray(0, FRAME_HEADER_BYTES), place.offset)
   }
 
-  async #zeroFill(bytes: number): Promise<void> {
-    for (this.#zeroedOffset = this.end; this.#zeroedOffset < this.end + bytes; ) {
+  async #zeroFill(from: number, bytes: number): Promise<void> {
+    for (this.#zeroedOffset = from; this.#zeroedOffset < from + bytes; ) {
       const zeros = ZEROS.subarray(this.#zeroedOffset % ZEROS.length).subarray(0, bytes)
       await writeFully(this.#file, zeros, this.#zeroedOffset)
       this.#zeroedOffset += zeros.length

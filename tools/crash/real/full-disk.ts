@@ -18,6 +18,7 @@ const names = [
   'met by checkpoint',
   'met by close',
   'commits',
+  'resumptions without an open',
   'opens with a recent tree',
 ]
 
@@ -63,6 +64,7 @@ async function fillRepeatedly(round: Round, mount: string): Promise<void> {
   }
   await witness.checkStore(path)
   round.count('commits', witness.acknowledgements)
+  round.count('resumptions without an open', witness.resumptions)
   round.count('opens with a recent tree', witness.opensWithRecentTree)
 }
 

@@ -40,6 +40,7 @@ export class Witness {
   phase: Phase = 'opening'
   acknowledgements = 0
   opensWithRecentTree = 0
+  resumptions = 0
   /** The step at which the latest writer first met `MVCC_IO`. */
   refusedStep: string | undefined
   readonly #seed: number
@@ -110,6 +111,7 @@ export class Witness {
       if (acknowledgementsLast) this.#owedCount = Math.max(this.#owedCount, event.count)
     } else if (event.type === 'checkpointed') this.#owedCount = Math.max(this.#owedCount, event.count)
     else if (event.type === 'found a recent tree') this.opensWithRecentTree++
+    else if (event.type === 'resumed') this.resumptions++
     else if (event.type === 'opened') {
       if (event.count < this.#owedCount) {
         this.#problem ??= `${this.#owedCount} commits were durable, but only ${event.count} came back`

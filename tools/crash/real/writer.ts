@@ -26,7 +26,9 @@ export type WriterEvent =
   | { readonly type: 'found a recent tree' }
   | { readonly type: 'acknowledged'; readonly count: number; readonly ts: number }
   | { readonly type: 'checkpointed'; readonly count: number }
-  /** `MVCC_IO`. The writer goes on only if it came from a checkpoint. */
+  /** A commit was taken after one was refused, with no open between them. */
+  | { readonly type: 'resumed' }
+  /** `MVCC_IO`. The writer goes on unless the store has stopped, or is not open. */
   | {
       readonly type: 'refused'
       readonly step: 'open' | 'commit' | 'checkpoint' | 'close'
@@ -60,11 +62,12 @@ async function checkpoint(db: Ledger, count: number): Promise<void> {
   }
 }
 
-/** Gives whether every commit was taken. */
+/** Gives whether the store still takes commits. */
 async function write(db: Ledger, found: number): Promise<boolean> {
   let ordered = found
   let acknowledged = found
   let checkpointing: Promise<void> | undefined
+  let wasRefused = false
   const commitNext = async (): Promise<void> => {
     const count = ++ordered
     const ts = await commit(db, plan.seed, count)
@@ -73,10 +76,13 @@ async function write(db: Ledger, found: number): Promise<boolean> {
   }
   for (let groups = 5 + random.below(30); groups > 0; groups--) {
     const group = Array.from({ length: 1 + random.below(6) }, commitNext)
-    if (!(await succeeds('commit', Promise.all(group)))) {
+    const isTaken = await succeeds('commit', Promise.all(group))
+    if (isTaken && wasRefused) tell({ type: 'resumed' })
+    wasRefused = !isTaken
+    if (wasRefused) {
       await Promise.allSettled([...group, checkpointing])
-      await checkAfterFailure(db, acknowledged, commitNext)
-      return false
+      if (!(await goesOnAfterRefusal(db, acknowledged, commitNext))) return false
+      ordered = acknowledged
     }
     if (checkpointing === undefined && random.chance(0.15)) {
       checkpointing = checkpoint(db, acknowledged).then(() => {
@@ -88,19 +94,21 @@ async function write(db: Ledger, found: number): Promise<boolean> {
   return true
 }
 
-async function checkAfterFailure(
+async function goesOnAfterRefusal(
   db: Ledger,
   acknowledged: number,
   commitNext: () => Promise<void>,
-): Promise<void> {
+): Promise<boolean> {
   const count = checkEntries(db, plan.seed)
   demand(
     plan.relaxed || count === acknowledged,
     `after a failure reads see ${count} of ${acknowledged} commits`,
   )
-  // The parent may free some space meanwhile, which must make no difference.
+  // The parent may free some space meanwhile. To a store that has stopped, that must make no difference.
   await sleep(5)
+  if (db.stats().state !== 'stopped') return true
   demand(!(await succeeds('commit', commitNext())), 'a commit was taken after the log had failed')
+  return false
 }
 
 async function run(): Promise<void> {

@@ -10,7 +10,14 @@ export const simulation: Campaign = {
 
   async run({ seed, count, seconds, progress }) {
     const deadline = performance.now() + seconds * 1000
-    const tally: Tally = { crashes: 0, powerCuts: 0, inRecovery: 0, withRecentTree: 0, faults: 0 }
+    const tally: Tally = {
+      crashes: 0,
+      powerCuts: 0,
+      inRecovery: 0,
+      withRecentTree: 0,
+      faults: 0,
+      resumptions: 0,
+    }
     const failures: string[] = []
     let workloads = 0
     const counts = (): Counts => ({
@@ -19,6 +26,7 @@ export const simulation: Campaign = {
       'of them in recovery': tally.inRecovery,
       'of them with a recent tree': tally.withRecentTree,
       'injected faults': tally.faults,
+      'of them shortages that a store was seen to come through': tally.resumptions,
       workloads,
     })
     const shouldStop = (): boolean => {

@@ -1,11 +1,25 @@
 import type { Random } from '../random.js'
 import { systemError } from './file-system.js'
 
-/** Operations `at` to `at + length` fail. With `ENOSPC`, only those that need space do. */
+/** Which operations each error can come from. */
+const STRIKES = {
+  EIO: () => true,
+  /** A disk that finds out that it is full as late as the sync. */
+  ENOSPC: ({ needsSpace = false }) => needsSpace,
+  /** One that finds out at the write. */
+  EDQUOT: ({ name, needsSpace = false }) => needsSpace && !name.startsWith('sync'),
+  EMFILE: ({ name }) => /^(?:open|list|read|lock|sync directory|\w+ pages) /.test(name),
+  EBUSY: ({ name }) => /^(?:open|rename|remove) /.test(name),
+} satisfies Record<string, (operation: Operation<unknown>) => boolean>
+
+/** These never fail a sync, so a store must come through them without being reopened. */
+export const SHORTAGES: readonly Fault['code'][] = ['EDQUOT', 'EMFILE', 'EBUSY']
+
+/** Operations `at` to `at + length` fail, if the error can come from them. */
 export interface Fault {
   readonly at: number
   readonly length: number
-  readonly code: 'EIO' | 'ENOSPC'
+  readonly code: keyof typeof STRIKES
 }
 
 export interface Operation<Result> {
@@ -46,6 +60,14 @@ export class IoQueue {
     return this.firstFailed !== undefined && this.#isInFault() && this.fault?.code === 'EIO'
   }
 
+  /** Ends the fault, if it is a shortage that something has met, and says whether it was. */
+  endShortage(): boolean {
+    const { fault, count } = this
+    if (fault === undefined || this.firstFailed === undefined || !SHORTAGES.includes(fault.code)) return false
+    this.fault = { ...fault, length: Math.min(fault.length, count - fault.at) }
+    return true
+  }
+
   submit<Result>(operation: Operation<Result>): Promise<Result> {
     // Now and then one stalls, so that much can happen beside it.
     const dueTurn = this.#turn + this.#random.below(this.#random.chance(0.1) ? 40 : 3)
@@ -70,10 +92,12 @@ export class IoQueue {
     this.beforeOperation(operation.name)
     const code = this.#isInFault() ? this.fault?.code : undefined
     this.count++
-    if (code === undefined || (code === 'ENOSPC' && !operation.needsSpace)) return operation.run()
+    if (code === undefined || !STRIKES[code](operation)) return operation.run()
     this.firstFailed ??= operation.name
     operation.runPartly?.()
-    throw systemError(code, `injected into ${operation.name}`)
+    // The sync of a directory needs a descriptor first.
+    const syscall = code === 'EMFILE' ? 'open' : operation.name.split(' ')[0]
+    throw Object.assign(systemError(code, `injected into ${operation.name}`), { syscall })
   }
 
   #isInFault(): boolean {

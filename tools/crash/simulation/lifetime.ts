@@ -74,6 +74,10 @@ export class Lifetime {
     }
   }
 
+  get hasResumed(): boolean {
+    return this.#workload?.hasResumed ?? false
+  }
+
   get scene(): Scene {
     return {
       files: this.disk.files.copy(),
@@ -101,7 +105,8 @@ export class Lifetime {
     }
     assert.deepEqual(disk.misuses, [])
     assert(disk.handles.size === 0 && disk.locked.size === 0, 'a file or a lock is still held')
-    if (disk.queue.firstFailed === undefined) checkNothingLeaked(disk.files, this.#model.path)
+    if (disk.queue.firstFailed === undefined || this.hasResumed)
+      checkNothingLeaked(disk.files, this.#model.path)
   }
 
   async #open(): Promise<SimulatedStore> {

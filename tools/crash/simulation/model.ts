@@ -72,6 +72,12 @@ export class Model {
     return this.commits.length
   }
 
+  /** The store has said that the commit at `ts` was not made. Nor were those that it had ordered behind it. */
+  takeBack(ts: number): void {
+    const count = this.countAt(ts)
+    if (this.after(count).ts === ts) this.commits = this.commits.slice(0, count - 1)
+  }
+
   acknowledge(count: number, isDurable: boolean): void {
     this.acknowledged = Math.max(this.acknowledged, count)
     if (isDurable) this.durable = Math.max(this.durable, count)

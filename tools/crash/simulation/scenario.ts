@@ -3,6 +3,7 @@
  *
  *   run it once        a power cut and a kill before each of its operations
  *   run it again       once for each operation, which then fails; crashes follow at random
+ *   and again          with a shortage that starts at each operation; when it ends, the store must work
  *   after each crash   a new process recovers, is checked and goes on; it too may crash or meet a fault
  *
  * A crash is a copy of the machine, so the process that "crashed" goes on and one run yields all its crashes.
@@ -10,7 +11,7 @@
 import { messageOf } from '../../../src/errors.js'
 import { Random } from '../random.js'
 import { FileSystem } from './file-system.js'
-import type { Fault } from './io-queue.js'
+import { type Fault, SHORTAGES } from './io-queue.js'
 import { Lifetime, type Scene } from './lifetime.js'
 import { Model } from './model.js'
 
@@ -27,6 +28,7 @@ export interface Tally {
   inRecovery: number
   withRecentTree: number
   faults: number
+  resumptions: number
 }
 
 interface Moment {
@@ -73,6 +75,8 @@ export class Scenario {
     const operations = await this.#live({ ...plan, crashRate: 1 })
     for (let at = 0; at < operations && !this.#shouldStop(); at++) {
       await this.#live({ ...plan, fault: this.#faultAt(at), crashRate: 0.02 })
+      const shortage = { at, length: random.pick([3, 10, 40, Infinity]), code: random.pick(SHORTAGES) }
+      await this.#live({ ...plan, fault: shortage, crashRate: 0.005 })
     }
   }
 
@@ -120,6 +124,7 @@ export class Scenario {
     }
     if (lifetime.foundRecentTree) this.#tally.withRecentTree++
     if (queue.firstFailed !== undefined) this.#tally.faults++
+    if (lifetime.hasResumed) this.#tally.resumptions++
     consider(queue.firstFailed === undefined ? crashRate : 1, 'after the end')
 
     for (const moment of moments) {

@@ -1,4 +1,4 @@
-import { corruption, ioError, type MvccError } from '../../../src/errors.js'
+import { corruption, ioError } from '../../../src/errors.js'
 import type { PageStore, StoredPage } from '../../../src/storage/disk.js'
 import type { Random } from '../random.js'
 import { type FileSystem, PageFile, systemError } from './file-system.js'
@@ -44,7 +44,6 @@ export class SimulatedPages implements PageStore {
   #unsettled: StoredPage[] = []
   #file: number | undefined
   #lastFileNumber: number
-  #lastingFailure: MvccError | undefined
 
   constructor(host: PageStoreHost, directory: string, mode: 'create' | 'update') {
     const { files } = host
@@ -114,7 +113,6 @@ export class SimulatedPages implements PageStore {
 
   async #change(verb: string, changes: readonly (StoredPage | number)[]): Promise<void> {
     const { queue, random } = this.#host
-    if (this.#lastingFailure !== undefined) throw this.#lastingFailure
     try {
       await queue.submit({
         name: `${verb} pages in ${this.#directory}`,
@@ -124,9 +122,8 @@ export class SimulatedPages implements PageStore {
         runPartly: () => random.chance(0.5) && this.#append(changes),
       })
     } catch (error) {
-      const failure = ioError(`${verb} pages`, error)
-      if (random.chance(0.5)) this.#lastingFailure = failure
-      throw failure
+      this.#file = undefined
+      throw ioError(`${verb} pages`, error)
     }
   }
 

@@ -13,6 +13,8 @@ export function isInjected(error: unknown, disk: SimulatedDisk): boolean {
 /** Uses an open store at random, with many calls in flight, and tells the model all that it hears. */
 export class Workload {
   backup: Model | undefined
+  /** Whether a shortage came and went, and the store was seen to work again. */
+  hasResumed = false
   readonly #db: SimulatedStore
   readonly #model: Model
   readonly #disk: SimulatedDisk
@@ -43,6 +45,7 @@ export class Workload {
       else if (random.chance(0.3)) await this.#finishCalls()
       else await this.#disk.list('/').catch(() => {})
     }
+    if (random.chance(0.7)) await this.#checkResumption().catch((error) => this.#surprises.push(error))
     this.#start(this.#close())
     await this.#finishCalls()
     if (this.#surprises.length > 0) throw this.#surprises[0]
@@ -60,13 +63,31 @@ export class Workload {
     this.#inFlight = []
   }
 
+  /** Once a shortage is over, the very next commit and checkpoint must succeed. */
+  async #checkResumption(): Promise<void> {
+    if (!this.#disk.queue.endShortage()) return
+    await this.#finishCalls()
+    // A checkpoint that started by itself may have met the shortage, and this one waits for it.
+    await this.#checkpoint()
+    await this.#commit()
+    await this.#read()
+    assert.equal(this.#db.stats().state, 'ok')
+    assert.deepEqual(this.#db.checkInvariants(), [])
+    this.hasResumed = true
+  }
+
   async #commit(): Promise<void> {
     const writes = this.#model.randomWrites(this.#random)
-    const hasFailed = this.#db.stats().logError !== undefined
+    const hasFailed = this.#db.stats().state === 'stopped'
     const { ts, outcome } = this.#send(writes)
     // A commit that is refused at once takes no timestamp.
     const count = this.#db.nextTs > ts ? this.#model.add(ts, writes) : undefined
-    assert.equal(await outcome, ts)
+    try {
+      assert.equal(await outcome, ts)
+    } catch (error) {
+      if (this.#db.stats().state !== 'stopped') this.#model.takeBack(ts)
+      throw error
+    }
     assert(count !== undefined && !hasFailed, 'a commit was acknowledged after the log had failed')
     this.#model.acknowledge(count, !this.#isRelaxed)
   }
@@ -90,9 +111,9 @@ export class Workload {
   }
 
   async #checkpoint(): Promise<void> {
-    const count = this.#model.commits.length
+    const { nextTs } = this.#db
     await this.#db.checkpoint()
-    this.#model.acknowledge(count, true)
+    this.#model.acknowledge(this.#model.countAt(nextTs - 1), true)
   }
 
   async #collect(): Promise<void> {
