@@ -1,10 +1,11 @@
 import { pageBytesOf } from '../mvcc/versions/version-store.js'
 import type { Store } from '../storage/store.js'
+import { countRestingFeeds } from './feeds/dispatcher.js'
 import type { Stats } from './types.js'
 
 /** Reads no page, and works after `close` too. */
 export function statsOf(store: Store): Stats {
-  const { engine, log, checkpoints, checkpointer, recovery } = store
+  const { engine, log, checkpoints, checkpointer, holdups, recovery } = store
   const { memtables, trees } = engine.store
   return {
     state: stateOf(store),
@@ -15,7 +16,8 @@ export function statsOf(store: Store): Stats {
       (sum, { entries }) => sum + entries.count,
       trees.versions.total('versions') + trees.recent.total('versions'),
     ),
-    openSnapshots: engine.snapshots.pins.length,
+    openSnapshots: engine.snapshots.pins.length + countRestingFeeds(engine),
+    collectionHeldBy: holdups.oldest(),
     pendingCommits: engine.pending.count,
     commits: engine.counters.commits,
     conflicts: engine.counters.conflicts,

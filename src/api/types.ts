@@ -131,6 +131,10 @@ export interface Stats {
   versions: number
   /** Open transactions, scans, dumps, backups and feeds. */
   openSnapshots: number
+  /** The oldest of those that hold back collection, and the timestamp that it keeps readable. */
+  collectionHeldBy:
+    | { kind: 'transaction' | 'scan' | 'history' | 'feed'; ts: number; ageMs: number }
+    | undefined
   pendingCommits: number
   /** Counted since the store was opened. */
   commits: number

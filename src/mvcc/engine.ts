@@ -76,6 +76,8 @@ export class Engine implements TransactionHost {
   lastCommitTime: number
   /** Why the last step of automatic collection failed. */
   collectionFailure: MvccError | undefined
+  /** Set while there are feeds. It gives the promise for a commit's writer: `outcome`, or a later copy of it. */
+  pace: ((commit: Commit, outcome: Promise<number>) => Promise<number>) | undefined
   readonly #sink: CommitSink
   readonly #now: () => number
   #keysSinceCollection = 0
@@ -198,7 +200,12 @@ export class Engine implements TransactionHost {
   }
 
   #retainedLimit(): number {
-    return this.collector.retainedLimit(this.settings.retain, this.#now(), this.pending.syncedTs)
+    return this.collector.retainedLimit(
+      this.settings.retain,
+      this.#now(),
+      this.pending.syncedTs,
+      this.lastCommitTime,
+    )
   }
 
   #violatedBy(writes: WriteSet, encodings: NewEncodings | undefined): RawConflict[] {
@@ -252,7 +259,9 @@ export class Engine implements TransactionHost {
     const changes = used?.changes()
     const ts = this.oracle.take()
     if (changes !== undefined) for (const change of changes) this.changeSetting(change)
-    this.lastCommitTime = Math.max(this.lastCommitTime, this.#now())
+    const now = this.#now()
+    this.lastCommitTime = Math.max(this.lastCommitTime, now)
+    this.collector.noteTime(this.settings.retain, now, ts, this.lastCommitTime)
     return ts
   }
 
@@ -260,16 +269,11 @@ export class Engine implements TransactionHost {
   #handOver(ts: number, keyCount: number, bytes: number): Promise<number> {
     const { entries } = this.store.active
     const outcome = this.pending.add(ts, pendingBytesOf(keyCount, bytes))
-    this.#sink.append({
-      ts,
-      time: this.lastCommitTime,
-      entries,
-      from: entries.end - keyCount,
-      to: entries.end,
-    })
+    const commit = { ts, time: this.lastCommitTime, entries, from: entries.end - keyCount, to: entries.end }
+    this.#sink.append(commit)
     this.counters.commits++
     this.#keysSinceCollection += keyCount
     if (this.#keysSinceCollection >= KEYS_BETWEEN_COLLECTIONS) this.collectSome()
-    return outcome
+    return this.pace?.(commit, outcome) ?? outcome
   }
 }

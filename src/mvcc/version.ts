@@ -83,6 +83,8 @@ export interface Horizons {
   readonly horizon: number
   /** A tombstone is gone if it is at or before this. Never above `horizon`. */
   readonly purgeHorizon: number
+  /** Whoever leaves a tombstone out for good says so here. */
+  readonly purges?: { note(key: Bytes, ts: number): void }
 }
 
 /** `successorTs` is that of the key's next version, or `Infinity`. */

@@ -1,3 +1,5 @@
+import { ClockNotes } from '../mvcc/history/clock-notes.js'
+import { PurgeMarks } from '../mvcc/history/purge-marks.js'
 import type { Version } from '../mvcc/version.js'
 import { Entries, FIRST } from '../mvcc/versions/memtable/entries.js'
 import { sortByKey } from '../mvcc/versions/memtable/sort.js'
@@ -22,7 +24,14 @@ export function freshFacts(now: number): StoreFacts {
   return {
     lastTs: 0,
     lastCommit: { ts: 0, time: 0 },
-    retention: { horizon: 0, purgeHorizon: 0, floor: 0, createdAt: now },
+    retention: {
+      horizon: 0,
+      purgeHorizon: 0,
+      floor: 0,
+      createdAt: now,
+      purges: new PurgeMarks(0),
+      clockNotes: new ClockNotes(),
+    },
     retain: 0,
     encodings: [],
   }

@@ -4,6 +4,7 @@ import type { SettingChange } from '../mvcc/settings.js'
 import type { Commit } from '../mvcc/versions/memtable/entries.js'
 import { Checkpointer } from './checkpointer.js'
 import type { Environment } from './environment.js'
+import { Holdups } from './holdups.js'
 import type { Lock } from './lock/lock.js'
 import type { Log } from './log/log.js'
 import { Pacer } from './pacer.js'
@@ -42,6 +43,7 @@ export interface StoreOptions {
 export class Store implements CommitSink {
   readonly engine: Engine
   readonly checkpointer: Checkpointer
+  readonly holdups: Holdups
   readonly environment: Environment
   readonly directory: string | undefined
   readonly log: Log
@@ -60,6 +62,7 @@ export class Store implements CommitSink {
       now: environment.now,
     })
     this.checkpointer = new Checkpointer(this.engine, parts, environment, options.checkpointBytes)
+    this.holdups = new Holdups(this.engine, environment.clock, parts.directory)
     this.environment = environment
     this.directory = parts.directory
     this.log = parts.log
@@ -110,6 +113,7 @@ export class Store implements CommitSink {
     const { engine } = this
     engine.collectSome()
     this.log.probe()
+    this.holdups.check()
     if (engine.pending.failure === undefined) this.checkpointer.tick()
     if (engine.counters.commits === this.#commitsAtLastUpkeep && !this.#isSorting) void this.#sortIn()
     this.#commitsAtLastUpkeep = engine.counters.commits

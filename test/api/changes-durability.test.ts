@@ -126,14 +126,6 @@ describe('feed boundary: every change, or a clear error', () => {
     await expectFeedFrom(await openAt(path), commits[3].commitTs, commits)
   })
 
-  test("a quiet table's position expires with commits elsewhere", async () => {
-    const db = await openStore('in memory')
-    const after = await db.table('quiet').put('k', 1)
-    await db.put('k', 1)
-    await db.gc()
-    expect((await errorOf(() => db.table('quiet').changes({ after }))).code).toBe('MVCC_SNAPSHOT_TOO_OLD')
-  })
-
   test('with a timed retain, which also purges deletes', async () => {
     let time = 1_000_000
     const environment = { ...tinyEnvironment, now: () => time }

@@ -54,6 +54,17 @@ export function workOf(action) {
   }
 }
 
+/** `workOf`, for an action that is awaited. */
+export async function totalWorkOf(action) {
+  const meter = startMeter()
+  try {
+    await action()
+    return meter.calls
+  } finally {
+    meter.stop()
+  }
+}
+
 /** The most work that `action` does between two turns of the event loop. */
 export async function longestStepOf(action) {
   const meter = startMeter()

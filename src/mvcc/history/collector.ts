@@ -3,7 +3,9 @@ import type { Retain } from '../settings.js'
 import type { Snapshots } from '../transactions/snapshots.js'
 import type { Horizons } from '../version.js'
 import type { VersionStore } from '../versions/version-store.js'
+import type { ClockNotes } from './clock-notes.js'
 import { commitAfter } from './commits.js'
+import type { PurgeMarks } from './purge-marks.js'
 
 /** What a store remembers of how much history it has. */
 export interface Retention extends Horizons {
@@ -11,11 +13,16 @@ export interface Retention extends Horizons {
   readonly floor: number
   /** When the store was made or loaded, which is the age of versions whose own time is unknown. */
   readonly createdAt: number
+  /** These two change in place. What they learn is true of every copy of the store, so all copies share them. */
+  readonly purges: PurgeMarks
+  readonly clockNotes: ClockNotes
 }
 
 /** Moves the horizons. That is all collection needs to take effect; memory and disk follow. */
 export class Collector {
   retention: Retention
+  /** How far the last step would have gone without any pin. */
+  wantedTs = 0
   readonly #store: VersionStore
   readonly #snapshots: Snapshots
 
@@ -32,20 +39,36 @@ export class Collector {
 
   /** Collects up to `limitTs`, or to the oldest pin. `purge` also takes tombstones. */
   collect(limitTs: number, purge: boolean): void {
-    const cutoff = Math.min(limitTs, this.#snapshots.oldestTs())
-    const { horizon, purgeHorizon, floor, createdAt } = this.retention
+    this.wantedTs = limitTs
+    const cutoff = this.#snapshots.clearWayTo(limitTs)
+    const { horizon, purgeHorizon } = this.retention
     this.retention = {
+      ...this.retention,
       horizon: Math.max(horizon, cutoff),
       purgeHorizon: purge ? Math.max(purgeHorizon, cutoff) : purgeHorizon,
-      floor,
-      createdAt,
     }
   }
 
+  /** Says that the commits up to `ts` have been made by `now`. True if that is news, since their times are later. */
+  noteTime(retain: Retain, now: number, ts: number, lastCommitTime: number): boolean {
+    if (retain === 0 || retain === 'all') return false
+    const standingTime = Math.max(lastCommitTime, this.retention.createdAt)
+    if (now >= standingTime) return false
+    this.retention.clockNotes.add(ts, now, standingTime, retain)
+    return true
+  }
+
   /** The highest cutoff, up to `syncedTs`, that keeps every snapshot of the last `retain` milliseconds. */
-  retainedLimit(retain: Retain, now: number, syncedTs: number): number {
+  retainedLimit(retain: Retain, now: number, syncedTs: number, lastCommitTime: number): number {
     if (retain === 0) return syncedTs
-    if (retain === 'all' || now - retain < this.retention.createdAt) return 0
+    if (retain === 'all') return 0
+    const isClockBehind = this.noteTime(retain, now, syncedTs, lastCommitTime)
+    const notedTs = isClockBehind ? this.retention.clockNotes.newestBy(now - retain) : 0
+    return Math.max(Math.min(notedTs, syncedTs), this.#limitByCommitTimes(retain, now, syncedTs))
+  }
+
+  #limitByCommitTimes(retain: number, now: number, syncedTs: number): number {
+    if (now - retain < this.retention.createdAt) return 0
     const { horizon } = this.retention
     const isRetainedAfter = (step: number): boolean =>
       (commitAfter(this.#store, horizon + step)?.time ?? Infinity) > now - retain

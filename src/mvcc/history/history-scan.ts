@@ -57,6 +57,8 @@ export class HistoryScan implements Cursor {
         this.#last = { key, ts }
         return version
       }
+      // A backup will not have it.
+      if (isTombstone && ts <= this.#horizons.purgeHorizon) this.#horizons.purges?.note(key, ts)
       if (successorTs === Infinity) passed = 0
       else if (++passed % LONG_RUN === 0) cursor = this.#seek({ key, ts: this.#endOfUnwanted(version) })
     }

@@ -21,7 +21,7 @@ class Lease {
   constructor(engine: Engine, ts: number) {
     engine.assertOpen()
     this.#engine = engine
-    this.#pin = engine.snapshots.pin(ts)
+    this.#pin = engine.snapshots.pin(ts, ts === HOLD_COLLECTION ? 'history' : 'scan')
     abandoned.register(this, { snapshots: engine.snapshots, pin: this.#pin }, this)
   }
 

@@ -1,13 +1,20 @@
+/** `'history'` is a reader of whole chains: a `history` iterator, a dump or a backup. */
+export type ReaderKind = 'transaction' | 'scan' | 'history' | 'feed'
+
 /** Keeps collection from passing `ts`. */
 export class Pin {
   ts: number
+  readonly kind: ReaderKind
   /** When this says so, collection releases the pin instead of stopping at it. */
   readonly hasLapsed: (() => boolean) | undefined
+  /** Called when collection wants to pass the pin. It may move the pin up, or release it. */
+  makeWay: ((limitTs: number) => void) | undefined
   /** Its place among the pins, or -1 once released. */
   slot: number
 
-  constructor(ts: number, slot: number, hasLapsed: (() => boolean) | undefined) {
+  constructor(ts: number, kind: ReaderKind, slot: number, hasLapsed: (() => boolean) | undefined) {
     this.ts = ts
+    this.kind = kind
     this.slot = slot
     this.hasLapsed = hasLapsed
   }
@@ -28,8 +35,8 @@ export class Snapshots {
     return this.#pins
   }
 
-  pin(ts: number, hasLapsed?: () => boolean): Pin {
-    const pin = new Pin(ts, this.#pins.length, hasLapsed)
+  pin(ts: number, kind: ReaderKind, hasLapsed?: () => boolean): Pin {
+    const pin = new Pin(ts, kind, this.#pins.length, hasLapsed)
     this.#pins.push(pin)
     return pin
   }
@@ -44,14 +51,15 @@ export class Snapshots {
     pin.slot = -1
   }
 
-  /** `Infinity` if nothing is pinned. */
-  oldestTs(): number {
-    let oldest = Infinity
+  /** How far the pins let collection go towards `limitTs`. */
+  clearWayTo(limitTs: number): number {
+    let cutoff = limitTs
     for (let slot = this.#pins.length - 1; slot >= 0; slot--) {
       const pin = this.#pins[slot]
       if (pin.hasLapsed?.()) this.release(pin)
-      else oldest = Math.min(oldest, pin.ts)
+      else if (pin.ts < limitTs) pin.makeWay?.(limitTs)
+      if (pin.isHeld) cutoff = Math.min(cutoff, pin.ts)
     }
-    return oldest
+    return cutoff
   }
 }

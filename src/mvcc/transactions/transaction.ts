@@ -57,7 +57,7 @@ export class Transaction implements View {
     this.seenTs = mode.readOnly || host.pending.failure ? 0 : host.pending.orderedTs
     this.#era = host.pending.era
     this.reads = mode.serializable ? new ReadSet() : undefined
-    this.#pin = host.snapshots.pin(snapshotTs, lapseAfter(host.maxTransactionMs))
+    this.#pin = host.snapshots.pin(snapshotTs, 'transaction', lapseAfter(host.maxTransactionMs))
   }
 
   get status(): 'active' | 'committing' | 'committed' | 'aborted' {

@@ -101,6 +101,7 @@ export class SalvagedTrees {
       while (next !== undefined && comparePlaces(next, version) <= 0) next = all.next()
       const successorTs = next?.key === version.key ? next.ts : Infinity
       if (!isCollected(retention, version.ts, version.isTombstone, successorTs)) yield version
+      else if (version.isTombstone) retention.purges.note(version.key, version.ts)
       version = next
     }
   }

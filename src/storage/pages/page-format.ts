@@ -1,6 +1,8 @@
 /** The contents of root, index and garbage pages. Every decoder throws a plain `Error` on malformed input. */
 import { type Bytes, toBuffer } from '../../bytes.js'
+import { ClockNotes } from '../../mvcc/history/clock-notes.js'
 import type { Retention } from '../../mvcc/history/collector.js'
+import { PurgeMarks } from '../../mvcc/history/purge-marks.js'
 import type { Encodings, Retain } from '../../mvcc/settings.js'
 import type { CommitStamp } from '../../mvcc/version.js'
 import { type AnyRef, type DataRef, type IndexRef, PageRef } from '../../mvcc/versions/tree/page-ref.js'
@@ -84,33 +86,53 @@ function ordered<Ref extends AnyRef>(refs: Ref[], parent?: IndexRef): Ref[] {
 }
 
 export function encodeRoot(root: Root, pack: Pack): Buffer {
-  const { horizon, purgeHorizon, floor, createdAt } = root.retention
+  const { horizon, purgeHorizon, floor, createdAt, purges, clockNotes } = root.retention
   return pack([
     ...[root.lastTs, root.lastCommit.ts, root.lastCommit.time],
     ...[horizon, purgeHorizon, floor, createdAt, packRetain(root.retain)],
     root.encodings.map(packEncodings),
     root.versions.map(packRef),
     root.commits.map(packRef),
-    ...(root.recent.length > 0 ? [root.recent.map(packRef)] : []),
+    root.recent.map(packRef),
+    [purges.unknownThroughTs, purges.marks.map(({ prefix, ts }) => [toBuffer(prefix), ts])],
+    // After a crash, a later timestamp may be given out again.
+    [
+      clockNotes.standingTime,
+      clockNotes.notes.map(({ ts, time }) => [Math.min(ts, root.lastCommit.ts), time]),
+    ],
   ])
 }
 
+function readStamp(fields: Fields): CommitStamp {
+  return { ts: fields.integer(), time: fields.integer() }
+}
+
+function readPurges(fields: Fields): PurgeMarks {
+  return new PurgeMarks(
+    fields.integer(),
+    fields.arrays((mark) => ({ prefix: mark.bytes(), ts: mark.integer(1) })),
+  )
+}
+
+function readClockNotes(fields: Fields): ClockNotes {
+  return new ClockNotes(fields.integer(), fields.arrays(readStamp))
+}
+
+function readRoot(fields: Fields): Root {
+  const readTree = (): IndexRef[] => ordered(fields.arrays(readRef<RefList<DataRef>>))
+  const [lastTs, lastCommit] = [fields.integer(), readStamp(fields)]
+  const [horizon, purgeHorizon] = [fields.integer(), fields.integer()]
+  const [floor, createdAt] = [fields.integer(), fields.integer()]
+  const [retain, encodings] = [readRetain(fields), fields.arrays(readEncodings)]
+  const [versions, commits, recent] = [readTree(), readTree(), fields.hasMore ? readTree() : []]
+  const purges = fields.hasMore ? fields.array(readPurges) : new PurgeMarks(purgeHorizon)
+  const clockNotes = fields.hasMore ? fields.array(readClockNotes) : new ClockNotes()
+  const retention = { horizon, purgeHorizon, floor, createdAt, purges, clockNotes }
+  return { lastTs, lastCommit, retention, retain, encodings, versions, commits, recent }
+}
+
 export function decodeRoot(content: Buffer): Root {
-  const root: Root = Fields.read(content, (fields) => ({
-    lastTs: fields.integer(),
-    lastCommit: { ts: fields.integer(), time: fields.integer() },
-    retention: {
-      horizon: fields.integer(),
-      purgeHorizon: fields.integer(),
-      floor: fields.integer(),
-      createdAt: fields.integer(),
-    },
-    retain: readRetain(fields),
-    encodings: fields.arrays(readEncodings),
-    versions: ordered(fields.arrays(readRef<RefList<DataRef>>)),
-    commits: ordered(fields.arrays(readRef<RefList<DataRef>>)),
-    recent: fields.hasMore ? ordered(fields.arrays(readRef<RefList<DataRef>>)) : [],
-  }))
+  const root = Fields.read(content, readRoot)
   const { horizon, purgeHorizon, floor } = root.retention
   if (
     purgeHorizon > horizon ||

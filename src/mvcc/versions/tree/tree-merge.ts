@@ -9,6 +9,7 @@ import {
   entryCount,
   flagsOf,
   floorSlot,
+  keyOf,
   TOMBSTONE,
   tsOf,
   valueRefOf,
@@ -144,7 +145,7 @@ class TreeMerge {
       const successorTs = next !== undefined && next.key === version.key ? next.ts : Infinity
       if (!isCollected(this.#horizons, version.ts, version.isTombstone, successorTs)) {
         this.#writer.pages.add(version, successorTs)
-      }
+      } else if (version.isTombstone) this.#horizons.purges?.note(version.key, version.ts)
       this.#addition = next
       bytes += 64 + version.valueLength
     }
@@ -172,6 +173,7 @@ class TreeMerge {
       const flags = flagsOf(page, entry)
       if (!isCollected(this.#horizons, tsOf(page, entry), (flags & TOMBSTONE) !== 0, successorOf(slot)))
         continue
+      if (flags & TOMBSTONE) this.#horizons.purges?.note(keyOf(page, entry), tsOf(page, entry))
       if (flags & APART) this.#sink.discard(valueRefOf(page, entry))
       keep(runStart, slot)
       runStart = slot + 1
