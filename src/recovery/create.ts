@@ -8,6 +8,7 @@ import { FORMAT_VERSION, MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/forma
 import { LOCK_DIRECTORY, type Lock } from '../storage/lock/lock.js'
 import { type Manifest, ManifestFile, NEW_MANIFEST_FILE } from '../storage/manifest.js'
 import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
+import { guardDisk } from '../storage/place/guarded-disk.js'
 import { findManifest, resolveDirectory } from './directory.js'
 import { type Contents, StoreBuilder } from './store-builder.js'
 
@@ -83,11 +84,12 @@ export async function buildStore(
       await lock.release()
       throw error
     })
+    const guarded = { ...environment, disk: guardDisk(disk, lock.place) }
     try {
-      return { directory, lock, manifest: await createStore(environment, directory, 'loading', contents) }
+      return { directory, lock, manifest: await createStore(guarded, directory, 'loading', contents) }
     } catch (error) {
       // Whatever cannot be removed is still marked as unfinished, or is whole.
-      await removeAttempt(disk, directory, topmost, lock).catch(() => {})
+      await removeAttempt(disk, guarded.disk, directory, topmost, lock).catch(() => {})
       throw error
     }
   } catch (error) {
@@ -105,6 +107,7 @@ async function assertVacant(disk: Disk, directory: string): Promise<void> {
 
 async function removeAttempt(
   disk: Disk,
+  guarded: Disk,
   directory: string,
   topmost: string | undefined,
   lock: Lock,
@@ -112,10 +115,10 @@ async function removeAttempt(
   try {
     // A store that got as far as `'ready'` is whole. Half removed, it would pass for a damaged one.
     if ((await findManifest(disk, directory))?.state === 'ready') return
-    await disk.remove(join(directory, PAGES_DIRECTORY))
+    await guarded.remove(join(directory, PAGES_DIRECTORY))
     // The manifest must outlast the pages: without it they would block every later attempt.
     await disk.syncDirectory(directory)
-    for (const name of [NEW_MANIFEST_FILE, MANIFEST_FILE]) await disk.remove(join(directory, name))
+    for (const name of [NEW_MANIFEST_FILE, MANIFEST_FILE]) await guarded.remove(join(directory, name))
   } finally {
     await lock.release()
   }

@@ -9,6 +9,7 @@
 import { join } from 'node:path'
 import { ioError } from '../errors.js'
 import type { Retain } from '../mvcc/settings.js'
+import type { Disk } from '../storage/disk.js'
 import type { Environment } from '../storage/environment.js'
 import { LOG_DIRECTORY, PAGES_DIRECTORY } from '../storage/format.js'
 import type { Lock } from '../storage/lock/lock.js'
@@ -18,6 +19,7 @@ import { type Manifest, ManifestFile } from '../storage/manifest.js'
 import { Pacer } from '../storage/pacer.js'
 import { MemoryCheckpoints } from '../storage/pages/checkpoint-store.js'
 import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
+import { guardDisk, watchLog } from '../storage/place/guarded-disk.js'
 import { Store, type StoreOptions } from '../storage/store.js'
 import { isAtRest } from './at-rest.js'
 import { createStore } from './create.js'
@@ -36,8 +38,11 @@ export interface OpenSettings extends StoreOptions {
   readonly lockTimeoutMs: number
 }
 
-/** Each crash leaves a segment, however little was written. This many of them start a checkpoint. */
-const MAX_REPLAYED_SEGMENTS = 32
+/**
+ * A process that ends without `close` leaves a segment, however little it wrote, and the tables of any checkpoint
+ * that it had begun. An open that finds this many of either clears them away.
+ */
+export const MAX_LEFTOVER_FILES = 32
 
 export function emptyContents(environment: Environment, retain: Retain | undefined): Contents {
   return async () => ({ ...freshFacts(environment.now()), retain: retain ?? 0 })
@@ -91,32 +96,34 @@ export async function openLocked(
   settings: OpenSettings,
 ): Promise<Store> {
   try {
-    let manifest = await findManifest(environment.disk, directory)
+    const disk = guardDisk(environment.disk, lock.place)
+    let manifest = await findManifest(disk, directory)
     if (manifest?.state === 'loading') throw unfinishedStore(directory)
     if (manifest === undefined && !settings.createIfMissing) throw noStore(directory)
     if (manifest?.state !== 'ready') {
       manifest = await createStore(
-        environment,
+        { ...environment, disk },
         directory,
         'creating',
         emptyContents(environment, settings.retain),
       )
     }
-    return await recover(environment, directory, manifest, lock, settings)
+    return await recover(environment, disk, directory, manifest, lock, settings)
   } catch (error) {
     await lock.release().catch(() => {})
     throw ioError(`open the store at ${directory}`, error)
   }
 }
 
+/** `disk` is for this store's own files. The store keeps the environment's too, for backups. */
 async function recover(
   environment: Environment,
+  disk: Disk,
   directory: string,
   found: Manifest,
   lock: Lock,
   settings: OpenSettings,
 ): Promise<Store> {
-  const { disk } = environment
   const replay = await Replay.read(disk, directory, found)
   const manifest = new ManifestFile(disk, directory, found)
   const pages = await disk.openPages(join(directory, PAGES_DIRECTORY), 'update')
@@ -130,6 +137,9 @@ async function recover(
         await new Pacer(environment.sliceMs).run(tree.preload())
 
     if (replay.segments.length > 0 || !(await isAtRest(manifest, pages))) await secure(replay, manifest)
+    if (lock.place !== undefined) watchLog(lock.place, manifest)
+    // All that was read came from one directory, and from the one that is locked.
+    lock.place?.assertOurs()
 
     const log = new LogWriter(manifest, environment, {
       relaxed: settings.relaxed,
@@ -145,8 +155,8 @@ async function recover(
     const parts = { directory, state, published: root, log, checkpoints, lock, recovery, readOnly: false }
     const store = new Store(parts, settings, environment)
     checkpoints.source.onError = (error) => store.engine.guard.report(error)
-    // It collects nothing, because the caller's `retain` is not in force yet. A failure shows in `stats()`.
-    if (replay.segments.length >= MAX_REPLAYED_SEGMENTS) store.checkpointer.run().catch(() => {})
+    const leftovers = Math.max(replay.segments.length, pages.filesAbove?.(found.rootId) ?? 0)
+    if (recovery.crashed && leftovers >= MAX_LEFTOVER_FILES) await clearLeftovers(store)
     return store
   } catch (error) {
     await checkpoints.close().catch(() => {})
@@ -162,4 +172,14 @@ async function secure(replay: Replay, manifest: ManifestFile): Promise<void> {
   await manifest.update({ lastSegment: replay.segments.at(-1)?.segment ?? current.lastSegment })
   if ((await disk.makeDirectory(join(directory, LOG_DIRECTORY))) !== undefined)
     await disk.syncDirectory(directory)
+}
+
+/**
+ * The open waits for this checkpoint, because a short program would exit before it ended, every time. It collects
+ * nothing, because the caller's `retain` is not in force yet. A failure shows in `stats()`.
+ */
+async function clearLeftovers({ engine, log, checkpointer }: Store): Promise<void> {
+  // A checkpoint needs something new to record. After a crash, timestamps may be skipped.
+  if (log.bytes === 0) engine.oracle.take()
+  await checkpointer.run().catch(() => {})
 }

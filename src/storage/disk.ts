@@ -1,5 +1,6 @@
 /** The one seam between the store and the machine. Tests put a disk that crashes and fails behind it. */
 import type { Lock } from './lock/lock.js'
+import type { Place } from './place/place.js'
 
 export interface DiskFile {
   /** May write less than all, and says how much. */
@@ -25,6 +26,8 @@ export interface PageStore {
   /** The file that holds the page, as near as can be told. */
   locate(id: number): string
   idsAbove(id: number): Promise<number[]>
+  /** How many files have pages above this id. */
+  filesAbove?(id: number): number
   /** Comes before the first change, which is refused unless the files still lead to this page. */
   protect(rootId: number): void
   /** The pages can be read once it resolves, but a crash may take any of them until `settle`. */
@@ -56,7 +59,8 @@ export interface Disk {
   makeDirectory(path: string): Promise<string | undefined>
   syncDirectory(path: string): Promise<void>
   lock(directory: string, timeoutMs: number): Promise<Lock>
-  openPages(directory: string, mode: 'create' | 'update'): Promise<PageStore>
+  /** With `place`, the pages are watched as a part of it, and change only while it stands. */
+  openPages(directory: string, mode: 'create' | 'update', place?: Place): Promise<PageStore>
 }
 
 export async function writeFully(file: DiskFile, bytes: Buffer, position: number): Promise<void> {

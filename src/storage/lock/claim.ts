@@ -1,10 +1,12 @@
 /** One attempt at the lock, and the lock that a successful attempt gives. */
 import { mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { codeOf, ioError, MvccError } from '../../errors.js'
-import { enterGate, type Gate, gateState, removeStaleGates } from './gate.js'
-import { type Heartbeat, startHeartbeat } from './heartbeat.js'
-import { type KernelLock, takeKernelLock } from './kernel-lock.js'
+import { codeOf, ioError, type MvccError } from '../../errors.js'
+import { identityOf } from '../place/held-directory.js'
+import { Place, type Watch } from '../place/place.js'
+import { enterGate, type Gate, gateState, removeStaleGates, removeSurplusGates } from './gate.js'
+import { type Heartbeat, type HeartbeatHost, startHeartbeat } from './heartbeat.js'
+import { type KernelLock, kernelLockFile, takeKernelLock } from './kernel-lock.js'
 import { lockfileLibrary } from './lockfile-library.js'
 import { hasOwnerFile, type Owner, readOwner, removeOwner, writeOwner } from './owner.js'
 import { fillReserve } from './reserve.js'
@@ -12,8 +14,10 @@ import { fillReserve } from './reserve.js'
 export interface Lock {
   /** An owner file was left behind: the last holder never released the lock. */
   readonly previousHolderDied: boolean
-  /** `MVCC_LOCKED` once the lock is compromised. A plain field, cheap enough to read before every write. */
+  /** Set for good once the lock or the directory is found changed. Cheap enough to read before every write. */
   readonly failure: MvccError | undefined
+  /** What finds that out. A simulated disk has none. */
+  readonly place?: Place | undefined
   /** Idempotent. */
   release(): Promise<void>
 }
@@ -25,7 +29,10 @@ export async function claimLock(folder: string): Promise<Lock | undefined> {
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error
   }
-  if (holdsGate(folder, readOwner(folder))) return undefined
+  const owner = readOwner(folder)
+  if (holdsGate(folder, owner)) return undefined
+  // An owner that we cannot read may be alive, and any of the gates may be its own.
+  if (owner !== undefined || !hasOwnerFile(folder)) removeSurplusGates(folder, owner?.gate)
   const gate = enterGate(folder)
   if (gate === undefined) return undefined
   const claim = new Claim(folder, gate)
@@ -42,9 +49,9 @@ function holdsGate(folder: string, owner: Owner | undefined): boolean {
   return owner !== undefined && gateState(folder, owner.gate) === 'held'
 }
 
-class Claim implements Lock {
+class Claim implements Lock, HeartbeatHost {
   previousHolderDied = false
-  failure: MvccError | undefined = undefined
+  place: Place | undefined = undefined
   readonly #folder: string
   readonly #gate: Gate
   #kernelLock: KernelLock | undefined
@@ -57,9 +64,23 @@ class Claim implements Lock {
     this.#gate = gate
   }
 
+  get failure(): MvccError | undefined {
+    return this.place?.failure
+  }
+
+  look(): void {
+    if (this.#isOwner) this.place?.look()
+  }
+
+  ownFolder(): string | undefined {
+    const folder = this.place === undefined ? this.#folder : this.place.reach(this.#folder)
+    return folder !== undefined && gateState(folder, this.#gate.name) !== 'dropped' ? folder : undefined
+  }
+
   /** The steps after the gate. */
   async complete(): Promise<boolean> {
     const folder = this.#folder
+    this.place = new Place(dirname(folder))
     // The library loads while LevelDB syncs on its thread. If that fails, `startHeartbeat` tries again and reports it.
     this.#kernelLock = await takeKernelLock(folder, () => lockfileLibrary().catch(() => {}))
     if (this.#kernelLock === undefined) return false
@@ -67,9 +88,8 @@ class Claim implements Lock {
     const previous = readOwner(folder)
     if (holdsGate(folder, previous)) return false
     this.previousHolderDied = hasOwnerFile(folder)
-    this.#heartbeat = await startHeartbeat(folder, this.#gate.name, (cause) => {
-      this.failure = lostError(dirname(folder), cause)
-    })
+    this.#heartbeat = await startHeartbeat(folder, this.#gate.name, this)
+    this.place.lockMark = watchLock(folder, this.#gate, this.#heartbeat)
     removeStaleGates(folder, this.#gate, previous?.gate)
     // The last step that can fail, so a failed attempt keeps the evidence that the last holder died.
     writeOwner(folder, this.#gate)
@@ -85,23 +105,29 @@ class Claim implements Lock {
 
   async #release(): Promise<void> {
     try {
-      if (this.#isOwner) removeOwner(this.#folder, this.#gate)
+      const folder = this.ownFolder()
+      if (this.#isOwner && folder !== undefined) removeOwner(folder, this.#gate)
       await this.#heartbeat?.stop()
       // The gate goes last: no other thread may open LOCK while we have it.
       await this.#kernelLock?.close()
     } catch (error) {
       throw ioError(`unlock ${dirname(this.#folder)}`, error)
     } finally {
-      this.#gate.leave()
+      this.#gate.leave(this.ownFolder())
+      this.place?.close()
     }
   }
 }
 
-function lostError(directory: string, cause: Error): MvccError {
-  return new MvccError(
-    'MVCC_LOCKED',
-    `The lock on ${directory} was removed or taken over while the store was open, so writes have stopped. ` +
-      'Close the store and open it again.',
-    { cause },
-  )
+/** Without any one of these, an opener or an offline tool could take the store for free. */
+function watchLock(folder: string, gate: Gate, heartbeat: Heartbeat): Watch {
+  const lockFile = kernelLockFile(folder)
+  const locked = identityOf(lockFile)
+  return () => {
+    const isWhole =
+      gateState(folder, gate.name) !== 'dropped' &&
+      identityOf(lockFile) === locked &&
+      identityOf(heartbeat.path) !== undefined
+    return isWhole ? undefined : folder
+  }
 }

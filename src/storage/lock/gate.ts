@@ -7,19 +7,22 @@
  * The descriptor closes when its process or worker ends, so a leftover gate stops no one.
  */
 import { closeSync, fstatSync, lstatSync, openSync, readdirSync, renameSync, statSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { codeOf } from '../../errors.js'
 import { discard } from './discard.js'
 
 const GATE_NAME = /^gate-(\d{1,10})-(\d{1,9})-[0-9a-z]+$/
 /** Far longer than an attempt takes, and only the holder keeps a gate beyond one attempt. */
 const STALE_GATE_MS = 600_000
+/** Far more than there are attempts under way at one time. */
+const MAX_GATES = 32
 
 export interface Gate {
   readonly name: string
   /** A copy of the store has a gate of the same name, but with another inode. */
   readonly inode: string
-  leave(): void
+  /** `folder` is where the gate lies now, or `undefined` if that is out of reach. */
+  leave(folder: string | undefined): void
 }
 
 export function isGateName(name: unknown): name is string {
@@ -35,8 +38,8 @@ export function enterGate(folder: string): Gate | undefined {
   let path = join(folder, `gate-new-${nonce}`)
   const fd = openSync(path, 'wx', 0o600)
   const name = `gate-${process.pid}-${fd}-${nonce}`
-  const leave = (): void => {
-    discard(path)
+  const leave = (from: string | undefined): void => {
+    if (from !== undefined) discard(join(from, basename(path)))
     closeSync(fd)
   }
   let gate: Gate | undefined
@@ -50,7 +53,7 @@ export function enterGate(folder: string): Gate | undefined {
     }
     return gate
   } finally {
-    if (gate === undefined) leave()
+    if (gate === undefined) leave(folder)
   }
 }
 
@@ -83,4 +86,21 @@ export function removeStaleGates(folder: string, own: Gate, previousOwnersGate: 
     const isStale = name === previousOwnersGate || Date.now() - madeAtMs > STALE_GATE_MS
     if (isStale && gateState(folder, name) !== 'held') discard(path)
   }
+}
+
+/**
+ * A process that exits in mid-attempt leaves its gate, and may do so again and again with no holder in between. The
+ * oldest go, but never the owner's, which looks dropped from another container.
+ */
+export function removeSurplusGates(folder: string, ownersGate: string | undefined): void {
+  const names = readdirSync(folder).filter((name) => name.startsWith('gate-') && name !== ownersGate)
+  if (names.length < MAX_GATES) return
+  const oldest = names
+    .map((name) => ({
+      name,
+      madeAtMs: lstatSync(join(folder, name), { throwIfNoEntry: false })?.mtimeMs ?? 0,
+    }))
+    .sort((a, b) => b.madeAtMs - a.madeAtMs)
+    .slice(MAX_GATES / 2)
+  for (const { name } of oldest) if (gateState(folder, name) !== 'held') discard(join(folder, name))
 }

@@ -7,6 +7,7 @@ import { join } from 'node:path'
 import { setImmediate } from 'node:timers'
 import { codeOf, messageOf } from '../../errors.js'
 import { throwIfSyncIsUnsupported } from '../directory-sync.js'
+import { underFreeSpelling } from '../place/free-spelling.js'
 import { discard } from './discard.js'
 import { loadEmptyLevel } from './empty-level.js'
 
@@ -19,16 +20,23 @@ export interface KernelLock {
   close(): Promise<void>
 }
 
+/** Only to be looked at: to open and close it would drop the lock. */
+export function kernelLockFile(folder: string): string {
+  return join(folder, KERNEL_FOLDER, LOCK_FILE)
+}
+
 /** Gives `undefined` if someone else has the lock. `meanwhile` runs once LevelDB's thread is at work. */
 export async function takeKernelLock(folder: string, meanwhile: () => void): Promise<KernelLock | undefined> {
   const location = join(folder, KERNEL_FOLDER)
   const makeLevel = await loadEmptyLevel()
   mkdirSync(location, { recursive: true })
-  const level = makeLevel(location)
   setImmediate(meanwhile)
   try {
-    await level.open()
-    return level
+    return await underFreeSpelling(location, async (spelling) => {
+      const level = makeLevel(spelling)
+      await level.open()
+      return level
+    })
   } catch (error) {
     const cause = (error instanceof Error && error.cause) || error
     if (isHeldByAnother(cause, location)) return undefined

@@ -3,7 +3,7 @@
  *
  *   gate         keeps out the other threads of this process
  *   kernel lock  keeps out other processes, and dies with this one
- *   heartbeat    tells the holder if its lock is removed under it
+ *   heartbeat    shows the holder to tools that cannot see its process
  *   owner file   tells everyone else who the holder is
  *
  * No file's contents or age can refuse an opener: only something that a live process holds open can.
@@ -13,6 +13,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ioError, MvccError } from '../../errors.js'
 import { mayBeHeldOnWindows, retryWhileHeld } from '../held-files.js'
+import { monotonicMs } from '../place/place.js'
 import { claimLock, type Lock } from './claim.js'
 import { resetKernelLock } from './kernel-lock.js'
 import { isAlive } from './liveness.js'
@@ -71,11 +72,6 @@ async function claimOrRepair(folder: string): Promise<Lock | undefined> {
       await sleep(jitteredPauseMs(repairs * 2))
     }
   }
-}
-
-/** The first use of `performance` loads a module, which would add a millisecond to every program's open. */
-function monotonicMs(): number {
-  return process.uptime() * 1000
 }
 
 /** Random, so that rivals who both stepped back do not meet again. */

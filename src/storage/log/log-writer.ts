@@ -162,6 +162,8 @@ export class LogWriter implements Log {
   readonly #runNext = async (): Promise<void> => {
     const task = this.#tasks.shift() as Task
     try {
+      if (task instanceof Payload) this.#lock.place?.lookIfDue()
+      else this.#lock.place?.look()
       this.assertWritable()
       await (task instanceof Payload ? this.#write(task) : task.run())
     } catch (cause) {
@@ -192,6 +194,7 @@ export class LogWriter implements Log {
     this.#unsyncedTs = lastTs ?? this.#unsyncedTs
     this.#whileDiskWorks()
     if (reserves) return this.#flush()
+    this.#assertStillInPlace()
     if (lastTs !== undefined) this.#progress?.acknowledge(lastTs)
     // A failure of this sync reaches users through `fail`.
     this.#syncTimer ??= setTimeout(() => this.flush().catch(() => {}), syncDelayMs)
@@ -203,6 +206,7 @@ export class LogWriter implements Log {
     const synced = this.#sync(this.#blocking)
     this.#whileDiskWorks()
     await synced
+    this.#assertStillInPlace()
     if (timestamps.length === 0) return
     const next = this.#tasks.at(0)
     const queued = next instanceof Payload ? next.timestamps.length : 0
@@ -215,6 +219,7 @@ export class LogWriter implements Log {
     clearTimeout(this.#syncTimer)
     this.#syncTimer = undefined
     await this.#sync(false)
+    this.#assertStillInPlace()
     if (this.#unsyncedTs !== undefined) this.#reportSynced(this.#unsyncedTs)
     this.#unsyncedTs = undefined
   }
@@ -224,6 +229,12 @@ export class LogWriter implements Log {
     if (segment === undefined || segment.isSynced) return
     await segment.sync(blocking)
     this.syncs++
+  }
+
+  /** Comes before every answer, since a write or a sync may have taken long. */
+  #assertStillInPlace(): void {
+    this.#lock.place?.lookIfDue()
+    this.assertWritable()
   }
 
   #reportSynced(ts: number): void {
@@ -252,10 +263,13 @@ export class LogWriter implements Log {
 
   #fail(cause: unknown, current: Task): void {
     clearTimeout(this.#syncTimer)
-    const failure = this.#errorOf(
-      cause,
-      'Commits that were waiting may or may not be on disk. Fix the cause, then close and reopen the store.',
-    )
+    // A change of the directory explains whatever else went wrong, and has its own advice.
+    const failure =
+      this.#lock.failure ??
+      this.#errorOf(
+        cause,
+        'Commits that were waiting may or may not be on disk. Fix the cause, then close and reopen the store.',
+      )
     this.#failure = failure
     this.#overlap.answerHeld()
     this.#progress?.fail(failure)

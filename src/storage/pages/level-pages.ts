@@ -8,19 +8,35 @@
  */
 import { ioError } from '../../errors.js'
 import type { PageStore, StoredPage } from '../disk.js'
+import type { Place } from '../place/place.js'
 import { LevelHandle } from './leveldb/level-handle.js'
 import { LevelReader } from './leveldb/level-reader.js'
+import { LevelSite } from './leveldb/level-site.js'
 import { LevelWriter } from './leveldb/level-writer.js'
 import { Reclaimer } from './leveldb/reclaimer.js'
 import { SLICE_MS } from './leveldb/table-screen.js'
 
-export async function openLevelPages(directory: string, mode: 'create' | 'update'): Promise<PageStore> {
-  const created = mode === 'create' ? await LevelHandle.open(directory, true) : undefined
+export async function openLevelPages(
+  directory: string,
+  mode: 'create' | 'update',
+  place?: Place,
+): Promise<PageStore> {
+  // First, because it is the one to say that a folder which is missing is damage.
+  let reader = mode === 'update' ? new LevelReader(directory) : undefined
+  let site: LevelSite | undefined
+  let created: LevelHandle | undefined
   try {
-    return new LevelPages(new LevelReader(directory), created)
+    site = place && new LevelSite(place, directory)
+    if (mode === 'create') created = await LevelHandle.open(directory, true, site)
+    reader ??= new LevelReader(directory)
+    site?.watch(reader)
+    return new LevelPages(reader, created, site)
   } catch (error) {
+    const explained = place?.explain(error) ?? error
+    reader?.close()
     await created?.close()
-    throw error
+    site?.close()
+    throw explained
   }
 }
 
@@ -28,27 +44,39 @@ class LevelPages implements PageStore {
   readonly #reader: LevelReader
   readonly #writer: LevelWriter
   readonly #reclaimer: Reclaimer
+  readonly #site: LevelSite | undefined
   /** The lowest id that was written since the reader last caught up. */
   #firstUnseenId = Infinity
 
-  constructor(reader: LevelReader, created: LevelHandle | undefined) {
+  constructor(reader: LevelReader, created: LevelHandle | undefined, site: LevelSite | undefined) {
+    this.#site = site
     this.#reader = reader
-    this.#writer = new LevelWriter(reader, created)
+    this.#writer = new LevelWriter(reader, created, site)
     this.#reclaimer = new Reclaimer(this.#writer, reader.directory)
   }
 
   get(id: number, allocate?: (length: number) => Buffer): Buffer | undefined {
-    if (id >= this.#firstUnseenId) this.#catchUp()
-    return this.#reader.get(id, allocate)
+    try {
+      if (id >= this.#firstUnseenId) this.#catchUp()
+      return this.#reader.get(id, allocate)
+    } catch (error) {
+      this.#site?.assertAtPath()
+      throw error
+    }
   }
 
   locate(id: number): string {
+    this.#site?.assertAtPath()
     return this.#reader.locate(id)
   }
 
   async idsAbove(id: number): Promise<number[]> {
     if (this.#writer.hasOpened) this.#catchUp()
     return this.#reader.idsAbove(id, SLICE_MS)
+  }
+
+  filesAbove(id: number): number {
+    return this.#reader.list.tables.filter(({ lastId }) => lastId > id).length
   }
 
   protect(rootId: number): void {
@@ -86,6 +114,7 @@ class LevelPages implements PageStore {
     await this.#writer.rest().catch(() => {})
     this.#reader.close()
     await this.#attempt('close', this.#writer.close())
+    this.#site?.close()
   }
 
   #catchUp(): void {
@@ -99,7 +128,7 @@ class LevelPages implements PageStore {
 
   #attempt(verb: string, work: Promise<void>): Promise<void> {
     return work.catch((error: unknown) => {
-      throw ioError(`${verb} ${this.#reader.directory}`, error)
+      throw ioError(`${verb} ${this.#reader.directory}`, this.#site?.place.explain(error) ?? error)
     })
   }
 }

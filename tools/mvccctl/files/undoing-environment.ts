@@ -17,7 +17,7 @@ export const undoingEnvironment: Environment = {
       deferInterruption()
       return disk.makeDirectory(path)
     },
-    openPages: async (directory, mode) => interruptible(await disk.openPages(directory, mode)),
+    openPages: async (...args) => interruptible(await disk.openPages(...args)),
   },
 }
 

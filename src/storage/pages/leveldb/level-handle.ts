@@ -7,6 +7,7 @@ import { throwIfSyncIsUnsupported } from '../../directory-sync.js'
 import type { StoredPage } from '../../disk.js'
 import { onFirstUse } from '../../first-use.js'
 import { mayBeHeldOnWindows, retryWhileHeld } from '../../held-files.js'
+import type { LevelSite } from './level-site.js'
 import type { IdRange } from './table-list.js'
 
 /** In Node, `level` is classic-level, but its types offer only what a browser has too. */
@@ -41,30 +42,34 @@ function keyOf(id: number, key = Buffer.allocUnsafe(8)): Buffer {
 
 export class LevelHandle {
   readonly #level: NodeLevel
+  readonly #site: LevelSite | undefined
   /** A batch copies each key as it is added. */
   readonly #key = Buffer.alloc(8)
 
-  private constructor(level: NodeLevel) {
+  private constructor(level: NodeLevel, site: LevelSite | undefined) {
+    this.#site = site
     this.#level = level
   }
 
-  static async open(directory: string, createIfMissing: boolean): Promise<LevelHandle> {
+  static async open(directory: string, createIfMissing: boolean, site?: LevelSite): Promise<LevelHandle> {
     const { Level } = await loadLevel()
-    const level = new Level<Buffer, Buffer>(directory, { ...OPTIONS, createIfMissing })
-    const open = (): Promise<void> =>
-      level.open().catch((error: Error) => {
+    const openAt = async (location: string): Promise<LevelHandle> => {
+      const level = new Level<Buffer, Buffer>(location, { ...OPTIONS, createIfMissing })
+      await level.open().catch((error: Error) => {
         throw codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? error.cause : error
       })
+      return new LevelHandle(level as NodeLevel, site)
+    }
     try {
-      await retryWhileHeld(open, mayBeHeldOnWindows)
+      return await retryWhileHeld(() => site?.open(openAt) ?? openAt(directory), mayBeHeldOnWindows)
     } catch (error) {
       throw diagnose(error, directory)
     }
-    return new LevelHandle(level as NodeLevel)
   }
 
   /** Not synced: the flush syncs the table, and the log is mostly removed before it has reached the disk. */
   put(pages: readonly StoredPage[]): Promise<void> {
+    this.#site?.place.assertOurs()
     const batch = this.#level.batch()
     for (const { id, bytes } of pages) batch.put(keyOf(id, this.#key), bytes)
     return batch.write()
@@ -72,6 +77,7 @@ export class LevelHandle {
 
   /** Synced, so that an old root is gone before the segments that follow it. */
   remove(ids: readonly number[]): Promise<void> {
+    this.#site?.place.assertOurs()
     const batch = this.#level.batch()
     for (const id of ids) batch.del(keyOf(id, this.#key))
     return batch.write({ sync: true })
@@ -86,6 +92,7 @@ export class LevelHandle {
   }
 
   compact({ firstId, lastId }: IdRange): Promise<void> {
+    this.#site?.place.assertOurs()
     return this.#level.compactRange(keyOf(firstId), keyOf(lastId))
   }
 

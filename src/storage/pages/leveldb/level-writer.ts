@@ -8,6 +8,7 @@ import { assertLeadsToRoot, removeGuards } from './before-open.js'
 import { type Arrival, bytesOf, isCompactionDue } from './compaction-reach.js'
 import { LevelHandle, TABLE_BYTES } from './level-handle.js'
 import type { LevelReader } from './level-reader.js'
+import type { LevelSite } from './level-site.js'
 import type { LogFile } from './log-file.js'
 import type { Compactable } from './reclaimer.js'
 import type { IdRange, ListedTable } from './table-list.js'
@@ -25,6 +26,7 @@ export class LevelWriter implements Compactable {
   /** The page that the files must lead to before LevelDB may touch them, or 0. */
   rootId = 0
   readonly #reader: LevelReader
+  readonly #site: LevelSite | undefined
   #screen: TableScreen | undefined
   #level: LevelHandle | undefined
   /** The tables at the last flush, and all that LevelDB was given since. */
@@ -33,8 +35,9 @@ export class LevelWriter implements Compactable {
   #unsettledIds: number[] = []
 
   /** `created` is the open LevelDB of a new store. */
-  constructor(reader: LevelReader, created?: LevelHandle) {
+  constructor(reader: LevelReader, created?: LevelHandle, site?: LevelSite) {
     this.#reader = reader
+    this.#site = site
     this.#level = created
     if (created !== undefined) this.#screen = new TableScreen(reader.directory, [])
   }
@@ -106,12 +109,13 @@ export class LevelWriter implements Compactable {
   async #open(): Promise<LevelHandle> {
     if (this.#level !== undefined) return this.#level
     const reader = this.#reader
+    this.#site?.place.assertOurs()
     reader.catchUp()
     if (this.rootId !== 0) assertLeadsToRoot(reader, this.rootId)
     this.#screen ??= new TableScreen(reader.directory, this.tables())
     await this.#screen.clear(this.tables(), arrivalFrom(reader.logs))
-    await removeGuards(reader.directory)
-    this.#level = await LevelHandle.open(reader.directory, false)
+    await removeGuards(this.#site?.location() ?? reader.directory)
+    this.#level = await LevelHandle.open(reader.directory, false, this.#site)
     await this.#change(this.#confirmFlush(this.#level))
     return this.#level
   }
