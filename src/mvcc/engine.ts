@@ -146,7 +146,7 @@ export class Engine implements TransactionHost {
     this.guard.assertOutsideCheck()
     this.assertOpen()
     this.#assertRoomFor(1, bytes)
-    if (!this.constraints.isEmpty) return this.#commitUnlessViolated(key, value, used)
+    if (this.constraints.watch(key)) return this.#commitUnlessViolated(key, value, used)
     const ts = this.#stamp(used)
     this.store.active.entries.add(key, value, ts, this.lastCommitTime)
     return this.#handOver(ts, 1, bytes)

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../bytes.js'
 import { invalidArgument, MvccError } from '../../errors.js'
 import type { KeyRange } from '../key-range.js'
+import { RangeIndex } from '../range-index.js'
 import type { Version } from '../version.js'
 import type { State } from '../versions/state.js'
 import type { VersionStore } from '../versions/version-store.js'
@@ -18,7 +19,8 @@ export interface Constraint {
 
 /** Named checks over the state that a commit would leave. */
 export class Constraints {
-  readonly #byName = new Map<string, Constraint>()
+  readonly #names = new Set<string>()
+  readonly #byRange = new RangeIndex<Constraint>()
   readonly #store: VersionStore
   readonly #guard: CheckGuard
 
@@ -28,28 +30,40 @@ export class Constraints {
   }
 
   get isEmpty(): boolean {
-    return this.#byName.size === 0
+    return this.#names.size === 0
+  }
+
+  /** Whether a write of `key` has any to pass. */
+  watch(key: Bytes): boolean {
+    return this.#byRange.has(key)
   }
 
   /** Gives a function that removes it. */
   add(constraint: Constraint): () => void {
     const { name } = constraint
-    if (this.#byName.has(name)) {
+    if (this.#names.has(name)) {
       throw invalidArgument(`There is already a constraint named ${JSON.stringify(name)}. Remove it first.`)
     }
-    this.#byName.set(name, constraint)
+    this.#names.add(name)
+    const remove = this.#byRange.add(constraint.range, constraint)
+    let isRemoved = false
     return () => {
-      if (this.#byName.get(name) === constraint) this.#byName.delete(name)
+      // By now the name may be another's.
+      if (isRemoved) return
+      isRemoved = true
+      this.#names.delete(name)
+      remove()
     }
   }
 
   /** `newestTs` is the last commit that was ordered. */
   violatedBy(writes: WriteSet, newestTs: number): ConstraintConflict[] {
+    const touched = this.#byRange.itemsAt(writes.keys())
+    if (touched.length === 0) return []
     const view = new OutcomeView(this.#store, writes, newestTs)
     const violated: ConstraintConflict[] = []
     try {
-      for (const { name, range, check } of [...this.#byName.values()]) {
-        if (!writes.touches(range)) continue
+      for (const { name, check } of touched) {
         const result = this.#guard.run(() => check(view))
         // A check that only throws on failure returns nothing, and that is a pass.
         if (!result.threw && (result.value || result.value === undefined)) continue

@@ -79,14 +79,6 @@ export class WriteSet {
     for (let version = cursor.next(); version !== undefined; version = cursor.next()) yield version.key
   }
 
-  touches(range: KeyRange): boolean {
-    if (this.#fewKeys !== undefined) return this.#fewKeys.some((key) => contains(range, key))
-    // The first key often answers, which spares the sort.
-    const [first] = this.#manyKeys()
-    if (first !== undefined && contains(range, first)) return true
-    return (this.#memtable as Memtable).visible(range, false, this.#step).next() !== undefined
-  }
-
   /** Copies the value. Without one it is a delete. */
   set(key: Bytes, value: Span | undefined): void {
     this.#memtable ??= takeMemtable()
