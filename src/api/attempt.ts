@@ -45,8 +45,12 @@ export class Attempt {
     this.firstWrites.add(codec.encodings)
   }
 
-  commit(): Verdict | undefined {
-    return this.engine.commit(this.transaction, this.firstWrites)
+  /** `givesWay` says that it has let slower transactions go first, so that its answer need not wait for them. */
+  commit(givesWay = false): Verdict | undefined {
+    const verdict = this.engine.commit(this.transaction, this.firstWrites)
+    const { gate } = this.engine
+    if (givesWay || gate === undefined || verdict === undefined || Array.isArray(verdict)) return verdict
+    return gate.answer(this.transaction, verdict)
   }
 
   errorFor(conflicts: RawConflict[]): ConflictError {

@@ -2,9 +2,15 @@ import { toBuffer } from '../bytes.js'
 import { type Conflict, ConflictError, messageOf } from '../errors.js'
 import { contains } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
-import type { RawConflict } from '../mvcc/transactions/validation.js'
+import type { KeyConflict, RawConflict } from '../mvcc/transactions/validation.js'
 import { type KeyspaceCodec, tablePrefixOf } from './keyspace-codec.js'
 import { show } from './options.js'
+
+/** Says that every attempt of a `transaction()` lost to a plain `put` or `delete`. */
+export interface PlainLosses {
+  readonly attempts: number
+  readonly last: KeyConflict
+}
 
 /** Names each conflict's key as the last of `codecs` for its table would, or else the root's. */
 export function decodeConflicts(
@@ -33,6 +39,7 @@ export function decodeConflicts(
 export function conflictError(
   conflicts: readonly RawConflict[],
   codecs: readonly KeyspaceCodec[],
+  plainLosses?: PlainLosses,
 ): ConflictError {
   const decoded = decodeConflicts(conflicts, codecs)
   const [first] = conflicts
@@ -42,11 +49,27 @@ export function conflictError(
     const message = `The commit breaks the constraint ${show(first.constraint)}${detail}${others}. Nothing was written.`
     return new ConflictError(message, decoded, { cause: first.cause })
   }
-  const { key, table } = decoded[0]
-  const place = `key ${show(key)}${table === undefined ? '' : ` of table ${show(table)}`}`
-  return new ConflictError(
-    `A ${first.type} conflict on ${place} with commit ${first.conflictingTs}${others}. ` +
-      'Nothing was written; run the transaction again.',
-    decoded,
+  const what = `A ${first.type} conflict on ${placeOf(decoded[0])} with commit ${first.conflictingTs}${others}.`
+  const why =
+    plainLosses === undefined
+      ? 'Nothing was written through this transaction; run it again.'
+      : explain(plainLosses.attempts, decoded[conflicts.indexOf(plainLosses.last)])
+  return new ConflictError(`${what} ${why}`, decoded)
+}
+
+function placeOf({ key, table }: Conflict): string {
+  return `key ${show(key)}${table === undefined ? '' : ` of table ${show(table)}`}`
+}
+
+function explain(attempts: number, last: Conflict): string {
+  const lost =
+    attempts === 1
+      ? 'Its one attempt lost to a plain put or delete'
+      : `All ${attempts} attempts lost to a plain put or delete, the last to one`
+  const [plain, meant] = last.table === undefined ? ['db', 'tx'] : ['table', 'tx.table(table)']
+  return (
+    `${lost} of ${placeOf(last)}. The likely cause is ${plain}.put or ${plain}.delete inside the callback: ` +
+    `write through ${meant} there. Those plain writes are commits of their own, and they stand. ` +
+    'Only the writes made through tx were discarded.'
   )
 }

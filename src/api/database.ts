@@ -8,6 +8,7 @@ import { Pacer } from '../storage/pacer.js'
 import type { Store } from '../storage/store.js'
 import { Attempt } from './attempt.js'
 import { withCleanup } from './cleanup.js'
+import { Contention } from './contention.js'
 import { KeyspaceHandle, TableHandle } from './keyspace.js'
 import { KeyspaceCodec, tablePrefix } from './keyspace-codec.js'
 import type { Isolation, OpenOptions, RunOptions, TableOptions, TransactionOptions } from './option-types.js'
@@ -15,7 +16,6 @@ import { BEGIN_RULES, checkFunction, checkOptions, RUN_RULES, TABLE_RULES, wrong
 import { runTransaction } from './run-transaction.js'
 import { statsOf } from './stats.js'
 import { TransactionHandle } from './transaction.js'
-import { Turns } from './turns.js'
 import type { Database, Stats, Table, Transaction } from './types.js'
 
 const DEFAULT_RETRIES = 100
@@ -24,7 +24,7 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
   readonly #store: Store
   readonly #codec: KeyspaceCodec
   readonly #isolation: Isolation
-  readonly #turns = new Turns()
+  #contention: Contention | undefined
 
   constructor(store: Store, options: Pick<OpenOptions, 'keyEncoding' | 'valueEncoding' | 'isolation'>) {
     const codec = new KeyspaceCodec(store.engine.settings, undefined, options)
@@ -54,12 +54,14 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
       checkFunction(callback, 'The first argument of transaction')
       const checked = checkOptions(options, RUN_RULES, 'transaction')
       const mode = this.#modeOf(checked)
+      this.#contention ??= new Contention()
+      engine.gate = this.#contention
       return runTransaction<K, V>({
         begin: () => new Attempt(engine, mode, this.#codec),
         callback,
         retries: checked.retries ?? DEFAULT_RETRIES,
         signal: checked.signal,
-        turns: this.#turns,
+        contention: this.#contention,
       }) as Promise<Awaited<Result>>
     } catch (error) {
       return Promise.reject(error)

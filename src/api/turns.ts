@@ -4,6 +4,8 @@
  *
  * A turn is not a lock. It lapses, so a holder that waits for someone behind it only causes a delay.
  */
+// Not the globals: a user's test may fake those, and a turn would then never lapse.
+import { clearTimeout, setTimeout } from 'node:timers'
 import type { Bytes } from '../bytes.js'
 import { KeyMap } from '../mvcc/key-map.js'
 
@@ -23,6 +25,10 @@ export class Turn {
     this.granted = new Promise((resolve) => {
       this.grant = resolve
     })
+  }
+
+  get hasCome(): boolean {
+    return this.timer !== undefined
   }
 }
 
@@ -89,7 +95,7 @@ export class Turns {
       // A claimant gives way to older claims only, so no two wait for each other.
       if (turn === own) break
       for (const key of writes.keys()) {
-        if (key === turn.key || covers(key)) return new Promise((resolve) => yielding.push(resolve))
+        if (covers(key)) return new Promise((resolve) => yielding.push(resolve))
       }
     }
     return undefined

@@ -16,6 +16,7 @@ import { invalidArgument, MvccError } from '../errors.js'
 import { MAX_PENDING_BYTES } from '../limits.js'
 import { Collector, type Retention } from './history/collector.js'
 import type { NewEncodings, SettingChange, Settings } from './settings.js'
+import type { AnswerGate } from './transactions/answer-gate.js'
 import { CheckGuard } from './transactions/check-guard.js'
 import { Constraints } from './transactions/constraints.js'
 import { Oracle } from './transactions/oracle.js'
@@ -72,6 +73,8 @@ export class Engine implements TransactionHost {
   readonly settings: Settings
   readonly maxTransactionMs: number
   readonly counters = { commits: 0, conflicts: 0 }
+  /** Set by the first `transaction()`. */
+  gate: AnswerGate | undefined
   isClosed = false
   lastCommitTime: number
   /** Why the last step of automatic collection failed. */
@@ -146,10 +149,15 @@ export class Engine implements TransactionHost {
     this.guard.assertOutsideCheck()
     this.assertOpen()
     this.#assertRoomFor(1, bytes)
-    if (this.constraints.watch(key)) return this.#commitUnlessViolated(key, value, used)
-    const ts = this.#stamp(used)
-    this.store.active.entries.add(key, value, ts, this.lastCommitTime)
-    return this.#handOver(ts, 1, bytes)
+    let verdict: Verdict
+    if (this.constraints.watch(key)) verdict = this.#commitUnlessViolated(key, value, used)
+    else {
+      const ts = this.#stamp(used)
+      this.store.active.entries.add(key, value, ts, this.lastCommitTime)
+      verdict = this.#handOver(ts, 1, bytes)
+    }
+    if (this.gate === undefined || Array.isArray(verdict)) return verdict
+    return this.gate.answerBlind(key, this.pending.orderedTs, verdict)
   }
 
   changeSetting(change: SettingChange): void {
@@ -195,6 +203,7 @@ export class Engine implements TransactionHost {
   /** Refuses all further work. Commits that are already ordered go on. */
   close(): void {
     this.isClosed = true
+    this.gate?.close()
     for (const pin of [...this.snapshots.pins]) this.snapshots.release(pin)
     this.pending.wakeWatchers()
   }
