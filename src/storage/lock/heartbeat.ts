@@ -56,9 +56,10 @@ export async function startHeartbeat(
   }
 }
 
-export function hasRecentHeartbeat(folder: string, gateName: string): boolean {
-  const heartbeat = fs.lstatSync(join(folder, PREFIX + gateName), { throwIfNoEntry: false })
-  return heartbeat !== undefined && Math.abs(Date.now() - heartbeat.mtimeMs) < RECENT_MS
+/** The time of the last beat, if that was a moment ago. */
+export function recentHeartbeatMs(folder: string, gateName: string): number | undefined {
+  const beatMs = fs.lstatSync(join(folder, PREFIX + gateName), { throwIfNoEntry: false })?.mtimeMs
+  return beatMs !== undefined && Math.abs(Date.now() - beatMs) < RECENT_MS ? beatMs : undefined
 }
 
 /**

@@ -1,44 +1,65 @@
 /**
- * Judges whether an owner is alive without touching the kernel lock. Where the system hides the owner this is
- * an estimate, so it serves reports and messages, and never decides who gets the lock.
+ * Judges whether an owner is alive without touching the kernel lock. It takes the best evidence that the system gives:
+ *
+ *   its gate is open      Linux, for a process of the same user or if we are root; Windows
+ *   its process's start   Linux, for another user's process; macOS and other systems with `ps`
+ *   its heartbeat         another container or host, and whatever the above leave open
+ *
+ * A pid alone proves nothing, because it is used again. The last is an estimate, so this serves reports and messages,
+ * and never decides who gets the lock.
  */
-import { lstatSync, readFileSync } from 'node:fs'
-import { hostname, uptime } from 'node:os'
+import { closeSync, lstatSync, openSync } from 'node:fs'
+import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { codeOf } from '../../errors.js'
 import { gateState } from './gate.js'
-import { hasRecentHeartbeat } from './heartbeat.js'
+import { recentHeartbeatMs } from './heartbeat.js'
 import { type Owner, ownPidNamespace } from './owner.js'
+import { startOf } from './process-start.js'
+
+/** How long after its process Node may start. After a slower start, the heartbeat decides. */
+const LAUNCH_MS = 1000
+/** libuv's `UV_FS_O_EXLOCK`, for which Node has no name: on Windows, open a file only if nobody else has it open. */
+const OPEN_ALONE = 0x1000_0000
 
 export function isAlive(folder: string, owner: Owner): boolean {
   const state = gateState(folder, owner.gate)
   if (state === 'held') return true
-  const gate = lstatSync(join(folder, owner.gate), { bigint: true, throwIfNoEntry: false })
-  const isSameStore = gate !== undefined && String(gate.ino) === owner.gateInode
+  const gate = join(folder, owner.gate)
+  const file = lstatSync(gate, { bigint: true, throwIfNoEntry: false })
+  const isSameStore = file !== undefined && String(file.ino) === owner.gateInode
   if (!isSameStore) return false
+  const beatMs = recentHeartbeatMs(folder, owner.gate)
   const sharesOurPids = owner.host === hostname() && owner.pidNamespace === ownPidNamespace()
-  if (!sharesOurPids) return hasRecentHeartbeat(folder, owner.gate)
+  if (!sharesOurPids) return beatMs !== undefined
   if (state === 'dropped') return false
-  const bootedAtMs = Date.now() - uptime() * 1000
-  return (
-    isRunning(owner.pid) && (Date.parse(owner.since) > bootedAtMs || hasRecentHeartbeat(folder, owner.gate))
-  )
+  const start = startOf(owner.pid)
+  if (start === 'gone') return false
+  const isOpen = isOpenOnWindows(gate)
+  if (isOpen !== undefined) return isOpen
+  if (start === 'unknown') return beatMs !== undefined
+  const { startedAtMs = Number.NaN } = owner
+  if (start.earliestMs <= startedAtMs && startedAtMs <= start.latestMs + LAUNCH_MS) return true
+  // The clock may have been set since. But a process that is younger than the last beat did not make it.
+  return beatMs !== undefined && start.earliestMs <= beatMs
 }
 
-function isRunning(pid: number): boolean {
+/** Whether any process has the file open, or `undefined` if there is no telling. */
+function isOpenOnWindows(path: string): boolean | undefined {
+  if (process.platform !== 'win32') return undefined
+  let descriptor: number
   try {
-    process.kill(pid, 0)
+    descriptor = openSync(path, OPEN_ALONE)
   } catch (error) {
-    if (codeOf(error) !== 'EPERM') return false
+    return codeOf(error) === 'EBUSY' ? true : undefined
   }
-  return !isZombie(pid)
-}
-
-/** A zombie still answers to its pid, and Linux shows its descriptors only to root. */
-function isZombie(pid: number): boolean {
   try {
-    return /^State:\s+Z/m.test(readFileSync(`/proc/${pid}/status`, 'latin1'))
-  } catch {
-    return false
+    // A runtime or a file system that ignores the flag lets us in twice.
+    closeSync(openSync(path, OPEN_ALONE))
+    return undefined
+  } catch (error) {
+    return codeOf(error) === 'EBUSY' ? false : undefined
+  } finally {
+    closeSync(descriptor)
   }
 }

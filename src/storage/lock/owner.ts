@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { codeOf } from '../../errors.js'
 import { discard } from './discard.js'
 import { type Gate, isGateName } from './gate.js'
+import { ownStartMs } from './process-start.js'
 
 const OWNER_FILE = 'owner.json'
 const MAX_OWNER_BYTES = 4096
@@ -21,6 +22,8 @@ export interface Owner extends Holder {
   gate: string
   gateInode: string
   pidNamespace: string
+  /** When its process started. The first release did not record it. */
+  startedAtMs?: number
 }
 
 export function hasOwnerFile(folder: string): boolean {
@@ -46,13 +49,13 @@ export function readOwner(folder: string): Owner | undefined {
   }
 }
 
-function isWellFormed({ pid, host, since, gate, gateInode, pidNamespace }: Owner): boolean {
+function isWellFormed({ pid, host, since, gate, gateInode, pidNamespace, startedAtMs = 0 }: Owner): boolean {
   return (
     [host, since, gateInode, pidNamespace].every((field) => typeof field === 'string') &&
     // The host and the time are printed in messages.
     !/\p{C}/u.test(host) &&
     ISO_TIME.test(since) &&
-    Number.isInteger(pid) &&
+    [pid, startedAtMs].every(Number.isInteger) &&
     isGateName(gate) &&
     gate.startsWith(`gate-${pid}-`)
   )
@@ -66,6 +69,7 @@ export function writeOwner(folder: string, gate: Gate): void {
     gate: gate.name,
     gateInode: gate.inode,
     pidNamespace: ownPidNamespace(),
+    startedAtMs: ownStartMs(),
   }
   const path = join(folder, OWNER_FILE)
   // Renamed into place, so that no reader takes a half-written file for an abandoned one.
