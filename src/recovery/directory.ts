@@ -6,8 +6,8 @@ import { LOG_DIRECTORY, MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/format
 import { LOCK_DIRECTORY } from '../storage/lock/lock.js'
 import { type Manifest, NEW_MANIFEST_FILE, readManifest } from '../storage/manifest.js'
 
-/** What a creation leaves before its first manifest, and what the root of a fresh volume has. */
-const HARMLESS = [LOCK_DIRECTORY, NEW_MANIFEST_FILE, 'lost+found']
+/** What a creation leaves before its first manifest. */
+const HARMLESS = [LOCK_DIRECTORY, NEW_MANIFEST_FILE]
 
 export async function resolveDirectory(disk: Disk, path: unknown): Promise<string> {
   if (typeof path !== 'string' || path === '' || path.includes('\0')) {
@@ -30,13 +30,21 @@ export async function findManifest(disk: Disk, directory: string): Promise<Manif
     }
     return manifest
   }
-  const foreign = names.find((name) => !HARMLESS.includes(name))
+  const [foreign, ...others] = names.filter((name) => !HARMLESS.includes(name))
   if (foreign === undefined) return undefined
+  if (foreign === PAGES_DIRECTORY && others.length === 0 && (await hasNoPages(disk, directory)))
+    return undefined
   const traces = [LOCK_DIRECTORY, LOG_DIRECTORY, PAGES_DIRECTORY].filter((name) => names.includes(name))
   if (traces.length >= 2) throw corruption(file, 'the file is missing')
   throw invalidArgument(
     `${directory} is not an mvccdb store, and is not empty (it has ${JSON.stringify(foreign)}). Choose another path.`,
   )
+}
+
+/** A failed load cannot remove its folder of pages once a system has put an entry there. */
+async function hasNoPages(disk: Disk, directory: string): Promise<boolean> {
+  const names = await disk.list(join(directory, PAGES_DIRECTORY)).catch(() => undefined)
+  return names?.length === 0
 }
 
 export function noStore(directory: string): MvccError {

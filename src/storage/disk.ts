@@ -46,13 +46,13 @@ export interface PageStore {
 export interface Disk {
   /** The absolute path with links followed, as far as it exists. */
   resolve(path: string): Promise<string>
-  /** `undefined` if there is no such directory. */
+  /** Leaves out the entries that a system adds by itself. `undefined` if there is no such directory. */
   list(directory: string): Promise<string[] | undefined>
   readFile(path: string): Promise<Buffer>
   /** `'create'` makes the file empty. `'update'` needs it to exist. */
   open(path: string, mode: 'create' | 'update'): Promise<DiskFile>
   rename(from: string, to: string): Promise<void>
-  /** Removes a file or a whole tree, if it is there. */
+  /** Removes a file or a whole tree, if it is there. A folder that has a system's entry stays. */
   remove(path: string): Promise<void>
   removeIfEmpty(directory: string): Promise<void>
   /** Makes missing parents too. Gives the topmost directory that it made, if any. */

@@ -5,10 +5,11 @@ import { promisify } from 'node:util'
 import { codeOf } from '../errors.js'
 import { syncDirectory } from './directory-sync.js'
 import type { Disk, DiskFile } from './disk.js'
+import { isFolderOfStore, makeForOwner } from './handover.js'
 import { retryWhileHeld } from './held-files.js'
 import { acquireLock } from './lock/lock.js'
 import { openLevelPages } from './pages/level-pages.js'
-import { remove } from './remove.js'
+import { listEntries, removeEntries } from './system-entries.js'
 
 /** Copying this much into the page cache takes less time than a trip to the thread pool. */
 const INLINE_WRITE_BYTES = 256 * 1024
@@ -58,6 +59,7 @@ async function resolveLinks(path: string): Promise<string> {
 }
 
 async function makeDirectory(path: string): Promise<string | undefined> {
+  if (isFolderOfStore(path) && makeForOwner(path, 'folder')) return path
   const made = await fs.mkdir(path, { recursive: true, mode: 0o700 })
   if (made === undefined) return undefined
   // On Windows, Node may answer with `\\?\` in front. Callers compare the answer with their own path.
@@ -70,15 +72,17 @@ async function makeDirectory(path: string): Promise<string | undefined> {
 export const nodeDisk: Disk = {
   resolve: (path) => resolveLinks(resolve(path)),
   list: (directory) =>
-    fs.readdir(directory).catch((error: unknown) => {
+    listEntries(directory).catch((error: unknown) => {
       if (codeOf(error) === 'ENOENT') return undefined
       throw error
     }),
   readFile: (path) => retryWhileHeld(() => fs.readFile(path)),
-  open: async (path, mode) =>
-    new NodeFile(await retryWhileHeld(() => openFile(path, mode === 'create' ? 'w' : 'r+', 0o600))),
+  async open(path, mode) {
+    if (mode === 'create') makeForOwner(path, 'file')
+    return new NodeFile(await retryWhileHeld(() => openFile(path, mode === 'create' ? 'w' : 'r+', 0o600)))
+  },
   rename: (from, to) => retryWhileHeld(() => fs.rename(from, to)),
-  remove,
+  remove: removeEntries,
   removeIfEmpty: (directory) =>
     retryWhileHeld(() => fs.rmdir(directory)).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOTEMPTY') throw error

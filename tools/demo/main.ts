@@ -1,12 +1,13 @@
 /** Kills a process in the middle of its transfers, reopens its store, and audits it. */
 import { spawn } from 'node:child_process'
-import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { existsSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
 import { program } from 'commander'
 import { open } from '../../src/index.js'
+import { listEntriesSync } from '../../src/storage/system-entries.js'
 import { ACCOUNTS, type Account, accountName, OPENING_BALANCE, transfersOf } from './bank.js'
 
 /** The ids of the transfers that the teller said were committed before it died. */
@@ -62,7 +63,7 @@ program
   .option('--no-reopen', 'leave the store as the kill left it, to look at with mvccctl')
   .action(async (given: string | undefined, { reopen }: { reopen: boolean }) => {
     if (given === undefined && !reopen) program.error('--no-reopen needs a directory.')
-    if (given !== undefined && existsSync(given) && readdirSync(given).length > 0) {
+    if (given !== undefined && existsSync(given) && listEntriesSync(given).length > 0) {
       program.error(`${given} is not empty. Give the demo a new directory.`)
     }
     const directory = given ?? mkdtempSync(join(tmpdir(), 'mvccdb-demo-'))

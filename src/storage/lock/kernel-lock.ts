@@ -2,17 +2,18 @@
  * The authority on who holds a store: a file lock, which the kernel drops when its process dies. Node has no
  * call for one, so we borrow the lock of an empty LevelDB. Call this only from inside the gate.
  */
-import { chmodSync, lstatSync, mkdirSync, readdirSync, rmdirSync, unlinkSync } from 'node:fs'
+import { chmodSync, lstatSync, mkdirSync, rmdirSync, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers'
 import { codeOf, messageOf } from '../../errors.js'
 import { throwIfSyncIsUnsupported } from '../directory-sync.js'
+import { LOCK_FILE, makeForOwner } from '../handover.js'
 import { underFreeSpelling } from '../place/free-spelling.js'
+import { listEntriesSync } from '../system-entries.js'
 import { discard } from './discard.js'
 import { loadEmptyLevel } from './empty-level.js'
 
 const KERNEL_FOLDER = 'kernel'
-const LOCK_FILE = 'LOCK'
 /** LevelDB says "locked" for every failure of the locking call, even on a file system that has no locks. */
 const LOCKS_UNAVAILABLE = /no locks available|not supported|not implemented/i
 
@@ -29,7 +30,9 @@ export function kernelLockFile(folder: string): string {
 export async function takeKernelLock(folder: string, meanwhile: () => void): Promise<KernelLock | undefined> {
   const location = join(folder, KERNEL_FOLDER)
   const makeLevel = await loadEmptyLevel()
+  makeForOwner(location, 'folder')
   mkdirSync(location, { recursive: true })
+  makeForOwner(join(location, LOCK_FILE), 'file')
   setImmediate(meanwhile)
   try {
     return await underFreeSpelling(location, async (spelling) => {
@@ -65,7 +68,7 @@ export function resetKernelLock(folder: string): void {
       return
     }
     chmodSync(location, 0o700)
-    for (const name of readdirSync(location)) {
+    for (const name of listEntriesSync(location)) {
       if (name !== LOCK_FILE) discard(join(location, name))
     }
     const lockFile = join(location, LOCK_FILE)

@@ -12,7 +12,10 @@ import { realpathSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ioError, MvccError } from '../../errors.js'
+import { LOG_DIRECTORY, MANIFEST_FILE, PAGES_DIRECTORY } from '../format.js'
+import { handOver, makeForOwner } from '../handover.js'
 import { mayBeHeldOnWindows, retryWhileHeld } from '../held-files.js'
+import { NEW_MANIFEST_FILE } from '../manifest.js'
 import { monotonicMs } from '../place/place.js'
 import { claimLock, type Lock } from './claim.js'
 import { resetKernelLock } from './kernel-lock.js'
@@ -24,6 +27,7 @@ export type { Holder, Lock }
 
 /** Everything the lock writes is inside this folder of the store. */
 export const LOCK_DIRECTORY = 'mvccdb.lock'
+const STORE_ENTRIES = [LOCK_DIRECTORY, MANIFEST_FILE, NEW_MANIFEST_FILE, LOG_DIRECTORY, PAGES_DIRECTORY]
 
 /** How long to wait, whatever the timeout, for a rival that is halfway through taking or dropping the lock. */
 const SETTLE_MS = 2000
@@ -46,6 +50,8 @@ async function contend(directory: string, timeoutMs: number): Promise<Lock> {
   let unsettledMs = 0
   for (let attempt = 1; ; attempt++) {
     const lock = await retryWhileHeld(() => claimOrRepair(folder), mayBeHeldOnWindows)
+    // Even an attempt that is refused leaves a file of LevelDB's.
+    handOver(directory, lock === undefined ? [LOCK_DIRECTORY] : STORE_ENTRIES)
     if (lock !== undefined) return lock
     const pauseMs = jitteredPauseMs(attempt)
     const remainingMs = deadlineMs - monotonicMs()
@@ -63,6 +69,7 @@ async function contend(directory: string, timeoutMs: number): Promise<Lock> {
 async function claimOrRepair(folder: string): Promise<Lock | undefined> {
   for (let repairs = 0; ; repairs++) {
     try {
+      makeForOwner(folder, 'folder')
       return await claimLock(folder)
     } catch (error) {
       if (repairs === MAX_REPAIRS) throw error

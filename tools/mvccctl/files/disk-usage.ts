@@ -1,9 +1,10 @@
-import { readdirSync, statSync } from 'node:fs'
+import { statSync } from 'node:fs'
 import { join } from 'node:path'
+import { listEntriesSync } from '../../../src/storage/system-entries.js'
 
 /** The lengths of the files under `path`, added up. What is missing or vanishes meanwhile counts as nothing. */
 export function bytesUnder(path: string): number {
   const stats = statSync(path, { throwIfNoEntry: false })
   if (!stats?.isDirectory()) return stats?.size ?? 0
-  return readdirSync(path).reduce((sum, name) => sum + bytesUnder(join(path, name)), 0)
+  return listEntriesSync(path).reduce((sum, name) => sum + bytesUnder(join(path, name)), 0)
 }

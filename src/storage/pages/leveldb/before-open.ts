@@ -1,12 +1,15 @@
 /** As it opens, LevelDB drops the records of its log that are damaged, and deletes every table that is not listed. */
-import { readdir } from 'node:fs/promises'
+import { access, constants } from 'node:fs/promises'
 import { join } from 'node:path'
-import { corruption } from '../../../errors.js'
-import { remove } from '../../remove.js'
+import { codeOf, corruption } from '../../../errors.js'
+import { listEntries, removeEntries } from '../../system-entries.js'
 import type { LevelReader } from './level-reader.js'
+import type { TableList } from './table-list.js'
 
 /** Format 1 kept hard links to LevelDB's files in such a folder during an open, and a kill left it behind. */
 export const GUARD_PREFIX = 'guard-'
+/** What LevelDB opens for writing as it starts, even if the name is taken. */
+const OVERWRITTEN = /^(LOCK|MANIFEST-\d+|\d+\.(ldb|dbtmp))$/
 
 /** Throws unless the files, as they are now, lead to the root, with no gap in a log before it. */
 export function assertLeadsToRoot(reader: LevelReader, rootId: number): void {
@@ -26,8 +29,22 @@ export function assertLeadsToRoot(reader: LevelReader, rootId: number): void {
   }
 }
 
-export async function removeGuards(directory: string): Promise<void> {
-  for (const name of await readdir(directory)) {
-    if (name.startsWith(GUARD_PREFIX)) await remove(join(directory, name))
+/**
+ * Removes guards, and the files that LevelDB would fail to overwrite because another user's process was killed before
+ * it handed them over. LevelDB needs nothing that is in them.
+ */
+export async function removeLeftovers(directory: string, list: TableList): Promise<void> {
+  const listed = new Set([list.manifest, ...list.tables.map(({ name }) => name)])
+  for (const name of await listEntries(directory)) {
+    const path = join(directory, name)
+    const isInTheWay = OVERWRITTEN.test(name) && !listed.has(name) && (await isForbidden(path))
+    if (isInTheWay || name.startsWith(GUARD_PREFIX)) await removeEntries(path)
   }
+}
+
+function isForbidden(path: string): Promise<boolean> {
+  return access(path, constants.W_OK).then(
+    () => false,
+    (error: unknown) => codeOf(error) === 'EACCES',
+  )
 }

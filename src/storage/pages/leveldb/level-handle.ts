@@ -6,6 +6,7 @@ import { MiB } from '../../../limits.js'
 import { throwIfSyncIsUnsupported } from '../../directory-sync.js'
 import type { StoredPage } from '../../disk.js'
 import { onFirstUse } from '../../first-use.js'
+import { handOver, LOCK_FILE, makeForOwner } from '../../handover.js'
 import { mayBeHeldOnWindows, retryWhileHeld } from '../../held-files.js'
 import type { LevelSite } from './level-site.js'
 import type { IdRange } from './table-list.js'
@@ -42,11 +43,13 @@ function keyOf(id: number, key = Buffer.allocUnsafe(8)): Buffer {
 
 export class LevelHandle {
   readonly #level: NodeLevel
+  readonly #directory: string
   readonly #site: LevelSite | undefined
   /** A batch copies each key as it is added. */
   readonly #key = Buffer.alloc(8)
 
-  private constructor(level: NodeLevel, site: LevelSite | undefined) {
+  private constructor(level: NodeLevel, directory: string, site: LevelSite | undefined) {
+    this.#directory = directory
     this.#site = site
     this.#level = level
   }
@@ -54,16 +57,19 @@ export class LevelHandle {
   static async open(directory: string, createIfMissing: boolean, site?: LevelSite): Promise<LevelHandle> {
     const { Level } = await loadLevel()
     const openAt = async (location: string): Promise<LevelHandle> => {
+      makeForOwner(join(directory, LOCK_FILE), 'file')
       const level = new Level<Buffer, Buffer>(location, { ...OPTIONS, createIfMissing })
       await level.open().catch((error: Error) => {
         throw codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' ? error.cause : error
       })
-      return new LevelHandle(level as NodeLevel, site)
+      return new LevelHandle(level as NodeLevel, directory, site)
     }
     try {
       return await retryWhileHeld(() => site?.open(openAt) ?? openAt(directory), mayBeHeldOnWindows)
     } catch (error) {
       throw diagnose(error, directory)
+    } finally {
+      handOverFiles(directory, site)
     }
   }
 
@@ -93,7 +99,9 @@ export class LevelHandle {
 
   compact({ firstId, lastId }: IdRange): Promise<void> {
     this.#site?.place.assertOurs()
-    return this.#level.compactRange(keyOf(firstId), keyOf(lastId))
+    return this.#level
+      .compactRange(keyOf(firstId), keyOf(lastId))
+      .finally(() => handOverFiles(this.#directory, this.#site))
   }
 
   /** LevelDB counts a table only once the MANIFEST is synced, whereas a reader sees it when that is written. */
@@ -102,8 +110,13 @@ export class LevelHandle {
   }
 
   close(): Promise<void> {
-    return this.#level.close()
+    return this.#level.close().finally(() => handOverFiles(this.#directory, this.#site))
   }
+}
+
+/** Follows each call that may make files. Writes need none, because a flush or a close comes after them. */
+function handOverFiles(directory: string, site: LevelSite | undefined): void {
+  if (site?.place.failure === undefined) handOver(directory)
 }
 
 /** LevelDB reports a missing or shortened file as an I/O error, but it is damage. */

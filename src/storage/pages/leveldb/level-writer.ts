@@ -4,7 +4,7 @@
  */
 import type { StoredPage } from '../../disk.js'
 import { Pacer } from '../../pacer.js'
-import { assertLeadsToRoot, removeGuards } from './before-open.js'
+import { assertLeadsToRoot, removeLeftovers } from './before-open.js'
 import { type Arrival, bytesOf, isCompactionDue } from './compaction-reach.js'
 import { LevelHandle, TABLE_BYTES } from './level-handle.js'
 import type { LevelReader } from './level-reader.js'
@@ -114,7 +114,7 @@ export class LevelWriter implements Compactable {
     if (this.rootId !== 0) assertLeadsToRoot(reader, this.rootId)
     this.#screen ??= new TableScreen(reader.directory, this.tables())
     await this.#screen.clear(this.tables(), arrivalFrom(reader.logs))
-    await removeGuards(this.#site?.location() ?? reader.directory)
+    await removeLeftovers(this.#site?.location() ?? reader.directory, reader.list)
     this.#level = await LevelHandle.open(reader.directory, false, this.#site)
     await this.#change(this.#confirmFlush(this.#level))
     return this.#level

@@ -1,8 +1,9 @@
 /** Which tables a LevelDB directory should have, read from CURRENT and the MANIFEST without changing them. */
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf, corruption, MvccError, messageOf } from '../../../errors.js'
 import { retryWhileHeldSync } from '../../held-files.js'
+import { listEntriesSync } from '../../system-entries.js'
 import { ByteCursor } from './coding.js'
 import { isSystemError, PooledFile } from './pooled-file.js'
 import { recordsOf } from './records.js'
@@ -53,7 +54,7 @@ export function readTableList(directory: string): TableList {
 function readOnce(directory: string): TableList {
   const manifest = currentManifest(directory)
   const edits = readEdits(directory, manifest)
-  const unlisted = new Set(readdirSync(directory))
+  const unlisted = new Set(listEntriesSync(directory))
   const missing = edits.tables.filter(({ name }) => !unlisted.delete(name))
   const hasStrays = [...unlisted].some((name) => name.endsWith('.ldb'))
   if (missing.length === 0) return { manifest, hasStrays, ...edits }
@@ -90,7 +91,7 @@ function readEdits(directory: string, manifest: string): Edits {
 }
 
 function missingManifest(directory: string, manifest: string): MvccError {
-  return readdirSync(directory).some((name) => name.startsWith('MANIFEST-'))
+  return listEntriesSync(directory).some((name) => name.startsWith('MANIFEST-'))
     ? corruption(join(directory, 'CURRENT'), `it names ${manifest}, which is missing`)
     : corruption(join(directory, manifest), 'the file is missing')
 }
