@@ -89,6 +89,15 @@ test('no more than 64 MiB are copied: the feed fails instead', async () => {
   expect((await errorOf(() => feed.next())).code).toBe('MVCC_SNAPSHOT_TOO_OLD')
 })
 
+test('a burst that arrives while the consumer waits may pass 64 MiB', async () => {
+  const db = await openStore('in memory', { valueEncoding: 'binary' })
+  const feed = db.changes()
+  const first = feed.next()
+  const puts = [33 * MiB, 33 * MiB, 1].map((size) => db.put('k', Buffer.alloc(size)))
+  await db.gc()
+  expect(timestampsOf([(await first).value, ...(await take(feed, 2))])).toEqual(await Promise.all(puts))
+})
+
 test('feeds that read at random give every change once, whatever is collected meanwhile', async () => {
   const random = new Random(seed)
   const { db, writeElsewhere } = await openCounting('in memory')
