@@ -205,7 +205,7 @@ export class Engine implements TransactionHost {
     this.isClosed = true
     this.gate?.close()
     for (const pin of [...this.snapshots.pins]) this.snapshots.release(pin)
-    this.pending.wakeWatchers()
+    this.pending.onProgress?.()
   }
 
   #retainedLimit(): number {

@@ -25,7 +25,6 @@ export class Dispatcher {
   readonly #behind = new Set<Follower>()
   readonly #pacing = new Pacing()
   #dispatchedTs = 0
-  #unwatch: (() => void) | undefined
 
   private constructor(engine: Engine) {
     this.#engine = engine
@@ -46,7 +45,7 @@ export class Dispatcher {
     if (this.#followers.size > 1) return
     const { pending } = this.#engine
     this.#dispatchedTs = pending.syncedTs
-    this.#unwatch = pending.watch(this.#onProgress)
+    pending.onProgress = this.#onProgress
     this.#engine.pace = this.#pace
   }
 
@@ -57,7 +56,7 @@ export class Dispatcher {
     follower.feed.letGo()
     follower.wake()
     if (this.#followers.size > 0) return
-    this.#unwatch?.()
+    this.#engine.pending.onProgress = undefined
     this.#engine.pace = undefined
   }
 
@@ -79,7 +78,6 @@ export class Dispatcher {
 
   readonly #onProgress = (): void => {
     const { pending, store, isClosed } = this.#engine
-    this.#unwatch = pending.watch(this.#onProgress)
     // A checkpoint takes only synced commits, so these are still in a memtable.
     if (store.frozen !== undefined) this.#dispatch(store.frozen.entries, pending.syncedTs)
     this.#dispatch(store.active.entries, pending.syncedTs)

@@ -53,12 +53,13 @@ export class PendingCommits implements CommitProgress {
   bytes = 0
   failure: MvccError | undefined
   era = new Era()
+  /** Set while there are feeds. It is called at each sync, loss of commits and close. */
+  onProgress: (() => void) | undefined
   readonly #dropVersions: (commitCount: number) => void
   /** After a failure these stay for good, and so keep readers short of them. */
   readonly #waiting: PendingCommit[] = []
   /** Acknowledged commits whose writers are made to wait for a checkpoint. */
   #heldBack: PendingCommit[] | undefined
-  #watchers = new Set<() => void>()
 
   /** `dropVersions` removes what the commits after `acknowledgedTs` wrote. */
   constructor(lastCommitTs: number, dropVersions: (commitCount: number) => void) {
@@ -101,7 +102,7 @@ export class PendingCommits implements CommitProgress {
 
   markSynced(ts: number): void {
     this.syncedTs = ts
-    this.wakeWatchers()
+    this.onProgress?.()
   }
 
   takeBack(error: MvccError): void {
@@ -114,14 +115,14 @@ export class PendingCommits implements CommitProgress {
       this.bytes -= commit.bytes
       commit.reject(error)
     }
-    this.wakeWatchers()
+    this.onProgress?.()
   }
 
   fail(error: MvccError): void {
     this.failure = error
     this.era.end(this.acknowledgedTs, error)
     for (const commit of this.#waiting) commit.reject(error)
-    this.wakeWatchers()
+    this.onProgress?.()
   }
 
   holdBack(): void {
@@ -131,19 +132,6 @@ export class PendingCommits implements CommitProgress {
   letGo(): void {
     for (const commit of this.#heldBack ?? []) this.#release(commit)
     this.#heldBack = undefined
-  }
-
-  /** Calls `wake` once, at the next sync, failure or close. Gives a function that cancels that. */
-  watch(wake: () => void): () => void {
-    this.#watchers.add(wake)
-    return () => this.#watchers.delete(wake)
-  }
-
-  wakeWatchers(): void {
-    if (this.#watchers.size === 0) return
-    const watchers = this.#watchers
-    this.#watchers = new Set()
-    for (const wake of watchers) wake()
   }
 
   #release(commit: PendingCommit): void {
