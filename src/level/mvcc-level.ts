@@ -51,7 +51,7 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
   /** Work of several steps, which `close` lets finish. */
   readonly #running = new Set<Promise<unknown>>()
   #opened: OpenLocation | undefined
-  #closeFailure: Error | undefined
+  #failClose: (() => never) | undefined
 
   constructor(location: string, options?: DatabaseOptions<KDefault, VDefault>) {
     if (typeof location !== 'string' || location === '') {
@@ -70,22 +70,17 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
     return this.#current.database
   }
 
-  override async open(options?: OpenOptions): Promise<void> {
-    const own = ownOptions(options)
-    // abstract-level would do nothing, as it holds the database to be open. `store.close()` had its own answer.
-    if (!own.passive && this.#opened?.isClosed()) await this.close().catch(() => {})
-    await super.open(own)
-  }
-
-  /**
-   * A store whose close fails is closed all the same. If `_close` threw, abstract-level would go back to
-   * `'open'`, where nothing works and `open` does nothing. So the failure is thrown here, past that point.
-   */
-  override async close(): Promise<void> {
-    await super.close()
-    const failure = this.#closeFailure
-    this.#closeFailure = undefined
-    if (failure !== undefined) throw failure
+  /** Not `async`: with one more tick, a call that is queued behind this one would change `status` first. */
+  override open(options?: OpenOptions): Promise<void> {
+    try {
+      const own = ownOptions(options)
+      if (own.passive || !this.#opened?.isClosed()) return super.open(own)
+      // abstract-level holds the database to be open, and would do nothing. `store.close()` has had its answer.
+      const reopen = (): Promise<void> => super.open(own)
+      return this.close().then(reopen, reopen)
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   /** The bytes of the keys and values from `start` up to but not including `end`. */
@@ -104,6 +99,8 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
   }
 
   protected async _open(options: OpenOptions): Promise<void> {
+    // The close that follows a failed `postopen` hook emits no event.
+    if (this.#failClose !== undefined) this.off('closed', this.#failClose)
     this.#opened = await openLocation(this.#location, options).catch(rethrowForLevel)
   }
 
@@ -111,10 +108,10 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
     await Promise.allSettled(this.#running)
     const database = this.#opened?.database
     this.#opened = undefined
-    this.#closeFailure = await database
+    await database
       ?.close()
       .catch(rethrowForLevel)
-      .then(() => undefined, notClosed)
+      .catch((error: unknown) => this.#failOnceClosed(error))
   }
 
   protected _getSync(key: Encoded, options: ReadOptions): Uint8Array | undefined {
@@ -165,6 +162,17 @@ export class MvccLevel<KDefault = string, VDefault = string> extends LevelBase<K
   get #current(): OpenLocation {
     if (this.#opened === undefined) throw notOpen()
     return this.#opened
+  }
+
+  /**
+   * A store whose close fails is closed all the same. If `_close` threw, abstract-level would go back to `'open'`,
+   * where nothing works and `open` does nothing. What a listener throws rejects `close` too, but past that point.
+   */
+  #failOnceClosed(error: unknown): void {
+    this.#failClose = (): never => {
+      throw notClosed(error)
+    }
+    this.once('closed', this.#failClose)
   }
 
   #snapshotIn({ snapshot }: ReadOptions): ByteReader | undefined {

@@ -120,10 +120,18 @@ test('the store is there only while the database is open', async () => {
   expect(() => db.store).toThrow(notOpen)
 })
 
-test('after a close that failed, the database can be closed and opened again', async () => {
+async function levelWhoseCloseFails() {
+  // Before the open, which is when the store takes the disk's methods.
+  const failing = vi.spyOn(nodeDisk, 'syncDirectory')
   const db = await openLevel()
+  onTestFinished(() => failing.mockRestore())
   await db.put('key', 'value')
-  const failing = vi.spyOn(nodeDisk, 'syncDirectory').mockRejectedValue(new Error('the disk is gone'))
+  failing.mockRejectedValue(new Error('the disk is gone'))
+  return { db, failing }
+}
+
+test('after a close that failed, the database can be closed and opened again', async () => {
+  const { db, failing } = await levelWhoseCloseFails()
   const error = await db.close().catch((error) => error)
   failing.mockRestore()
   expect(error).toMatchObject({ code: 'LEVEL_DATABASE_NOT_CLOSED', cause: { code: 'LEVEL_IO_ERROR' } })
@@ -133,11 +141,8 @@ test('after a close that failed, the database can be closed and opened again', a
 })
 
 test.each(['after', 'during'])('an open %s a close that fails makes the database usable', async (when) => {
-  const db = await openLevel()
-  await db.put('key', 'value')
-  const failing = vi.spyOn(nodeDisk, 'syncDirectory').mockRejectedValue(new Error('the disk is gone'))
+  const { db, failing } = await levelWhoseCloseFails()
   db.once('closed', () => failing.mockRestore())
-  onTestFinished(() => failing.mockRestore())
   const closing = db.close().catch((error) => error.code)
   if (when === 'after') expect([await closing, db.status]).toEqual(['LEVEL_DATABASE_NOT_CLOSED', 'closed'])
   await db.open()
