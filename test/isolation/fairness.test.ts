@@ -190,6 +190,19 @@ describe('a put under a hold', () => {
     },
   )
 
+  test('is answered at once when the transaction has to queue for another key', async () => {
+    const db = await storeWith({})
+    let attempts = 0
+    watch(db.transaction((tx) => tx.put('a', 0) ?? (attempts++ === 0 ? db.put('a', 1) : never())))
+    let held = { state: 'not made' }
+    const run = await starved(db, (_, tx) => {
+      held = watch(db.put('n', 1))
+      return tx.put('a', 2) ?? db.put('a', 3)
+    })
+    await tick()
+    expect([run.attempts, held.state]).toEqual([4, 'resolved'])
+  })
+
   test('hears of a failure at once', async () => {
     const { db, logSync } = await stalledStoreWith({})
     logSync.open()
