@@ -145,7 +145,7 @@ function give(path: string, model: Stats): Stats {
     if (isPossible(() => fchownSync(descriptor, model.uid, model.gid))) {
       // In a container, root may have the right to give a file away, and none to use it afterwards.
       if (!isPossible(() => accessSync(path, constants.W_OK))) fchownSync(descriptor, entry.uid, entry.gid)
-    } else {
+    } else if (entry.uid !== 0) {
       // Only root can give a file away. Another guest got in by the rights of the group or of all, and passes those on.
       const hasGroup = isPossible(() => fchownSync(descriptor, entry.uid, model.gid))
       const shared = model.mode & (hasGroup ? 0o077 : 0o007) & (entry.isDirectory() ? 0o077 : 0o066)

@@ -62,6 +62,16 @@ describe.skipIf(!IS_ROOT)('two users (needs root)', () => {
     expect(notOwnedBy(ROOT, parent)).toEqual([])
   })
 
+  test('a root that may not give files away keeps its store private', () => {
+    const path = directoryOf(OWNER, 0o777)
+    const body = `
+      hooks.beforeHandover = () => { throw Object.assign(new Error('not permitted'), { code: 'EPERM' }) }
+      await (await open(input)).close()`
+    runAs(ROOT, body, path)
+    const modes = fs.readdirSync(path).map((name) => fs.statSync(join(path, name)).mode & 0o077)
+    expect(modes).toEqual([0, 0, 0, 0])
+  })
+
   test('the owner starts wherever root is killed', async () => {
     const [path, images] = [await ownersStore(), directoryOf(OWNER)]
     // As in a store that was restored from its data alone, root has to make these too.
