@@ -45,6 +45,7 @@ export function followChanges<K, V>(
         // Closing ends a feed quietly only if it has missed nothing.
         if (engine.isClosed && feed.hasReadThrough(engine.pending.orderedTs)) return
         engine.assertOpen()
+        feed.moveUp()
         if (feed.isIdle && engine.pending.failure !== undefined) throw engine.pending.failure
         if (feed.isIdle || !(hasTurn || dispatcher.budget.tryEnter(follower))) {
           await dispatcher.waitForTurn(follower)

@@ -21,6 +21,30 @@ async function openCounting(place, options = {}) {
   return { db, writeElsewhere }
 }
 
+test.each(['live', 'from history'])(
+  'a commit that came %s can be read asOf until the consumer asks for the next',
+  async (how) => {
+    const db = await openStore('in memory')
+    const table = db.table('quiet')
+    const holder = db.begin()
+    let feed = how === 'live' ? table.changes() : undefined
+    for (let left = 300; left > 0; left--) await table.put('k', left)
+    feed ??= table.changes({ after: 0 })
+    holder.abort()
+    for (let left = 299; left > 0; left--) await feed.next()
+    const { commitTs } = (await feed.next()).value
+    const headTs = await db.put('elsewhere', 1)
+    await db.gc()
+    expect(await db.transaction((tx) => tx.table(table).get('k'), { asOf: commitTs })).toBe(1)
+    const waiting = feed.next()
+    await Promise.resolve()
+    await db.gc()
+    expect(db.stats().oldestTs).toBe(headTs)
+    await feed.return()
+    expect((await waiting).done).toBe(true)
+  },
+)
+
 test('a feed with nothing unread holds nothing back, although nobody waits on it', async () => {
   const db = await openStore('in memory')
   const after = await db.table('quiet').put('k', 0)

@@ -5,8 +5,9 @@
  *   catching up   it has no backlog, and walks through all the commits after its position
  *   let go        it fell too far behind, and holds nothing. It catches up if `retain` has kept its history
  *
- * A pin keeps the unread history, so a feed that has read everything has none. A pin that is 64 MiB behind the head
- * makes way for collection: the feed's own changes there are copied, and the writes of other ranges go.
+ * A pin keeps the unread history and the commit that the consumer has in hand, so a feed that waits has none. A pin that
+ * is 64 MiB behind the head makes way for collection: the feed's own changes there are copied, and the writes of other
+ * ranges go.
  */
 import { MiB } from '../../limits.js'
 import type { Engine } from '../engine.js'
@@ -41,6 +42,7 @@ export class Feed {
   #backlog: Backlog | undefined
   #isLetGo = false
   #hasLookedForFew = false
+  #hasCommitInHand = false
   #pin: Pin | undefined
   /** The store's `writtenBytes` at the pin, while it follows. */
   #pinnedAtBytes = 0
@@ -102,6 +104,12 @@ export class Feed {
     return this.#backlog.isEmpty ? undefined : this.#readFrom(this.#backlog)
   }
 
+  /** The consumer is done with the last commit, which it could read `asOf` until now. */
+  moveUp(): void {
+    this.#hasCommitInHand = false
+    if (this.isIdle) this.#unpin()
+  }
+
   letGo(): void {
     this.#isLetGo = true
     this.#backlog = undefined
@@ -133,7 +141,6 @@ export class Feed {
     const versions = changes.map((change) => change.read(this.#engine.store))
     this.#pinnedAtBytes = Math.max(this.#pinnedAtBytes, writtenAtBytes)
     this.#advance(ts, versions, 0)
-    if (backlog.isEmpty) this.#unpin()
     return { ts, versions }
   }
 
@@ -160,6 +167,7 @@ export class Feed {
       this.#engine.store.writtenBytes + MAX_LAG_BYTES,
     )
     this.#position = ts
+    this.#hasCommitInHand = true
     if (this.#pin !== undefined) this.#pin.ts = Math.max(this.#pin.ts, ts)
   }
 
@@ -167,8 +175,8 @@ export class Feed {
   #follow(unread: Change[]): void {
     this.#backlog = new Backlog(unread)
     this.unreadBytes = unread.reduce((sum, { weight }) => sum + weight, 0)
-    if (unread.length === 0) this.#unpin()
-    else this.#pinnedAtBytes = unread[0].writtenAtBytes
+    this.#pinnedAtBytes = unread[0]?.writtenAtBytes ?? this.#engine.store.writtenBytes
+    if (unread.length === 0 && !this.#hasCommitInHand) this.#unpin()
   }
 
   #followIfFew(): void {
