@@ -13,6 +13,7 @@ import { listEntries, removeEntries } from './system-entries.js'
 
 /** Copying this much into the page cache takes less time than a trip to the thread pool. */
 const INLINE_WRITE_BYTES = 256 * 1024
+const MAX_NAME_LENGTH = 255
 
 const openFile = promisify(open)
 const writeFile = promisify(write)
@@ -54,8 +55,18 @@ async function resolveLinks(path: string): Promise<string> {
     return await fs.realpath(path)
   } catch (error) {
     if (codeOf(error) !== 'ENOENT' || dirname(path) === path) throw error
-    return join(await resolveLinks(dirname(path)), basename(path))
+    const parent = await resolveLinks(dirname(path))
+    if (process.platform === 'win32') await assertCouldExist(parent, basename(path))
+    return join(parent, basename(path))
   }
+}
+
+/** Windows says "not found" where other systems say what is wrong with the path. */
+async function assertCouldExist(parent: string, name: string): Promise<void> {
+  const refusal = (code: string): Error =>
+    Object.assign(new Error(`${code}: ${join(parent, name)}`), { code })
+  if (name.length > MAX_NAME_LENGTH) throw refusal('ENAMETOOLONG')
+  if ((await fs.stat(parent).catch(() => undefined))?.isFile()) throw refusal('ENOTDIR')
 }
 
 async function makeDirectory(path: string): Promise<string | undefined> {

@@ -68,7 +68,9 @@ export function gateState(folder: string, name: string): 'held' | 'dropped' | 'u
     const opened = isOurProcess
       ? fstatSync(Number(fd), { bigint: true })
       : statSync(`/proc/${pid}/fd/${fd}`, { bigint: true })
-    return opened.ino === file.ino && opened.dev === file.dev ? 'held' : 'dropped'
+    // On Windows the two calls need not name the device alike: Wine forgets it when an open file is renamed.
+    const isSameDevice = opened.dev === file.dev || process.platform === 'win32'
+    return opened.ino === file.ino && isSameDevice ? 'held' : 'dropped'
   } catch (error) {
     return codeOf(error) === 'ENOENT' || codeOf(error) === 'EBADF' ? 'dropped' : 'unknown'
   }
