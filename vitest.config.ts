@@ -4,6 +4,8 @@ import { defineConfig } from 'vitest/config'
 
 /** These need the registry, or the repository's history. `npm run test:package` runs them. */
 const PACKAGE_TESTS = ['test/package/install.test.ts', 'test/package/release.test.ts']
+/** What `npm run test:windows` runs. */
+const ON_WINDOWS = /^test\/(api\/|crash\/real|mvccctl\/|storage\/(lock|systems)\/)/
 /** A file that patches or measures its process gets a new one. The others share, and import the source once. */
 const NEEDS_OWN_PROCESS = /\bvi\.(?!waitFor|fn)|--expose-gc/
 
@@ -13,16 +15,15 @@ const files = readdirSync(join(import.meta.dirname, 'test'), { recursive: true, 
 
 const settings = { testTimeout: 120_000, hookTimeout: 120_000, maxWorkers: 3 }
 
-function project(name: string, isolate: boolean) {
-  const include = files.filter(
+function project(name: string, isolate: boolean, chosen: string[]) {
+  const include = chosen.filter(
     (file) => NEEDS_OWN_PROCESS.test(readFileSync(join(import.meta.dirname, file), 'utf8')) === isolate,
   )
   return { test: { ...settings, name, isolate, include } }
 }
 
-export default defineConfig(({ mode }) => ({
-  test:
-    mode === 'package'
-      ? { ...settings, include: PACKAGE_TESTS }
-      : { projects: [project('shared', false), project('isolated', true)] },
-}))
+export default defineConfig(({ mode }) => {
+  if (mode === 'package') return { test: { ...settings, include: PACKAGE_TESTS } }
+  const chosen = mode === 'windows' ? files.filter((file) => ON_WINDOWS.test(file)) : files
+  return { test: { projects: [project('shared', false, chosen), project('isolated', true, chosen)] } }
+})

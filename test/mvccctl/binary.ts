@@ -9,7 +9,7 @@ export const BINARY = fileURLToPath(new URL('../../dist/bundle/mvccctl.js', impo
 
 /** Nothing is inherited but the path, so that no setting of the machine changes the output or slows the start. */
 export function environment(temporary, extra) {
-  return { PATH: process.env.PATH, TMPDIR: temporary, ...extra }
+  return { PATH: process.env.PATH, TMPDIR: temporary, TEMP: temporary, ...extra }
 }
 
 /** Runs the built binary. Every run must leave no temporary file and print no stack trace. */

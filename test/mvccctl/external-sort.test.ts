@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { ExternalSort } from '../../tools/mvccctl/files/external-sort.js'
+import { ON_WINDOWS } from '../support/platform.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { testSeed } from '../support/seed.js'
 
@@ -21,9 +22,11 @@ test('sorts stably over any number of runs, in a file without a name', () => {
     const rows = pairs.map(([key, length], tag) => ({ key, value: ''.padEnd(length, `${tag}\xfe`), tag }))
     const sort = new ExternalSort(directory, options)
     for (const row of rows) sort.add(row)
-    expect(readdirSync(directory)).toEqual([])
+    // Windows may show the name of a removed file until it is closed.
+    if (!ON_WINDOWS) expect(readdirSync(directory)).toEqual([])
     const sorted = [...sort.sorted()].slice(0, options.limit)
     sort.close()
+    expect(readdirSync(directory)).toEqual([])
     const sign = options.descending ? -1 : 1
     const expected = rows.toSorted((a, b) => sign * ((a.key > b.key) - (a.key < b.key)))
     expect(sorted).toEqual(expected.slice(0, options.limit))

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
-import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { open } from '../../src/index.js'
+import { crashImageOf } from '../support/journeys.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { dumpOf, storePath } from '../support/stores.js'
 
@@ -29,12 +30,12 @@ export async function closedStore(fill = fillBank, options = { retain: 'all' }) 
   return path
 }
 
-/** The files as a kill would leave them. The lock is left out: reading it here would release it. */
+/** The files as a kill would leave them. */
 export async function crashedStore(fill = fillBank) {
-  const [live, path] = [storePath(), storePath()]
+  const live = storePath()
   const db = await open(live, { retain: 'all' })
   await fill(db)
-  cpSync(live, path, { recursive: true, filter: (name) => !name.endsWith('mvccdb.lock') })
+  const path = crashImageOf(live)
   await db.close()
   return path
 }

@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process'
 import { readFileSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { ON_WINDOWS } from '../support/platform.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { BINARY, environment } from './binary.js'
 import { crashedStore } from './fixtures.js'
@@ -16,7 +17,8 @@ function steady(text) {
     .replace(/(Checkpoint|Log|On disk|Returned|took|takes)( +)[\d.]+ \w*B/g, '$1$2SIZE')
 }
 
-test('every session in the manual gives the output that it shows', async () => {
+// The sessions are written for a POSIX shell.
+test.skipIf(ON_WINDOWS)('every session in the manual gives the output that it shows', async () => {
   const cwd = scratchDirectory()
   renameSync(await crashedStore(), join(cwd, 'data'))
   const sessions = [...MANUAL.matchAll(/^```console\n(.*?)^```/gms)].map(([, session]) => session)

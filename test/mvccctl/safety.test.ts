@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { describe, expect, test, vi } from 'vitest'
+import { ON_WINDOWS } from '../support/platform.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { openAt, storePath } from '../support/stores.js'
 import { jsonLines, mvccctl, outputOf, start } from './binary.js'
@@ -111,7 +112,8 @@ test('a store that is open elsewhere is named as that, and its owner goes on', a
 describe('nothing is left behind', () => {
   test.each([
     ['a closed pipe', (child) => child.stdout.destroy(), 0],
-    ['Ctrl-C', (child) => child.kill('SIGINT'), 130],
+    // Windows has no way to send Ctrl-C to a child: `kill` ends it at once.
+    ['Ctrl-C', (child) => child.kill('SIGINT'), ON_WINDOWS ? null : 130],
   ])('by a scan after %s', async (_, interrupt, status) => {
     const { child, temporary, ended } = start(['scan', await closedStore(fillMany(10_000))])
     await once(child.stdout, 'readable')
@@ -120,7 +122,7 @@ describe('nothing is left behind', () => {
     expect(await ended).toEqual({ status, stderr: '', left: [] })
   })
 
-  test.each([
+  test.skipIf(ON_WINDOWS).each([
     ['load', async () => readFileSync(await dumpFile()).subarray(0, -1)],
     ['import', async () => '{"key":"a","value":1}\n'],
   ])('by %s after Ctrl-C, with its input stalled', async (command, inputOf) => {

@@ -7,10 +7,13 @@ import { dumpOf, openAt, PLACES, storePath, tinyEnvironment } from './stores.js'
 /** For `describe.each`: every place at every isolation level. */
 export const SETUPS = PLACES.flatMap((place) => ['snapshot', 'serializable'].map((level) => [place, level]))
 
-/** What a kill would leave of the open, idle store at `path`. */
+/** What a kill would leave of the open, idle store at `path`. A read would drop the locks, or on Windows fail. */
 export function crashImageOf(path) {
   const image = storePath()
-  cpSync(path, image, { recursive: true, filter: (file) => basename(file) !== 'mvccdb.lock' })
+  cpSync(path, image, {
+    recursive: true,
+    filter: (file) => !['mvccdb.lock', 'LOCK'].includes(basename(file)),
+  })
   return image
 }
 

@@ -1,4 +1,5 @@
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs'
+import { mkdtempSync, realpathSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
@@ -6,6 +7,7 @@ import { onTestFinished } from 'vitest'
 /** An empty directory that is removed when the running test ends. */
 export function scratchDirectory(parent = tmpdir()) {
   const directory = realpathSync(mkdtempSync(join(parent, 'mvccdb-test-')))
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }))
+  // On Windows a stream that is still closing keeps its folder from being removed.
+  onTestFinished(() => rm(directory, { recursive: true, force: true, maxRetries: 5 }))
   return directory
 }

@@ -4,6 +4,7 @@ import { join, relative } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { acquireLock, LOCK_DIRECTORY } from '../../../src/storage/lock/lock.js'
+import { ON_WINDOWS } from '../../support/platform.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import {
   BUILT_LOCK,
@@ -23,7 +24,8 @@ test('the lock keeps to one private folder, and a release leaves no holder in it
   const lock = await acquireLock(directory, 0)
   expect(lock).toMatchObject({ previousHolderDied: false, failure: undefined })
   expect(readdirSync(directory)).toEqual([LOCK_DIRECTORY])
-  expect(statSync(inLock(directory)).mode & 0o777).toBe(0o700)
+  // Windows has no modes.
+  if (!ON_WINDOWS) expect(statSync(inLock(directory)).mode & 0o777).toBe(0o700)
 
   await Promise.all([lock.release(), lock.release()])
   expect(readdirSync(inLock(directory)).sort()).toEqual(['kernel', 'reserve'])
@@ -36,7 +38,8 @@ test('the lock keeps to one private folder, and a release leaves no holder in it
 test('every kind of second open is refused, names the holder, and leaves it protected', async () => {
   const directory = scratchDirectory()
   const link = join(scratchDirectory(), 'link')
-  symlinkSync(directory, link)
+  // Wine makes no links.
+  if (!ON_WINDOWS) symlinkSync(directory, link)
   const [other, worker] = [startProcess(), startWorker()]
   const secondCopy = await import(BUILT_LOCK)
   const lock = await hold(directory)
@@ -46,7 +49,9 @@ test('every kind of second open is refused, names the holder, and leaves it prot
     'this thread': () => acquireLock(directory, 0),
     'a worker': () => worker.ask('acquire', directory),
     'a second copy of the module': () => secondCopy.acquireLock(directory, 0),
-    'a symlink': () => acquireLock(link, 0),
+    ...(ON_WINDOWS
+      ? { 'another case': () => acquireLock(directory.toUpperCase(), 0) }
+      : { 'a symlink': () => acquireLock(link, 0) }),
     'a trailing slash': () => acquireLock(`${directory}/`, 0),
     'a relative path': () => acquireLock(relative('.', directory), 0),
   }

@@ -2,6 +2,7 @@ import { rmSync, statSync, utimesSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { acquireLock, inspectLock } from '../../../src/storage/lock/lock.js'
+import { ON_WINDOWS } from '../../support/platform.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import { hold, inLock, LOCKED, namesInLock, startProcess } from './contenders.js'
 
@@ -40,17 +41,21 @@ test('a machine that sleeps for a day keeps its lock', async () => {
   expect(lock.failure).toBeUndefined()
 })
 
-test('a holder whose lock is deleted learns of it, and leaves its successor alone', async () => {
-  const directory = scratchDirectory()
-  const successor = startProcess()
-  const lock = await hold(directory)
-  rmSync(inLock(directory), { recursive: true })
-  await successor.ask('acquire', directory)
-  await vi.waitFor(() => expect(lock.failure).toMatchObject(LOCKED), 30_000)
-  expect(lock.failure.message).toContain(directory)
+// Windows does not let a held lock be deleted.
+test.skipIf(ON_WINDOWS)(
+  'a holder whose lock is deleted learns of it, and leaves its successor alone',
+  async () => {
+    const directory = scratchDirectory()
+    const successor = startProcess()
+    const lock = await hold(directory)
+    rmSync(inLock(directory), { recursive: true })
+    await successor.ask('acquire', directory)
+    await vi.waitFor(() => expect(lock.failure).toMatchObject(LOCKED), 30_000)
+    expect(lock.failure.message).toContain(directory)
 
-  await lock.release()
-  expect(inspectLock(directory).holder?.pid).toBe(successor.pid)
-  expect(namesInLock(directory, 'heartbeat-')).toHaveLength(1)
-  await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
-})
+    await lock.release()
+    expect(inspectLock(directory).holder?.pid).toBe(successor.pid)
+    expect(namesInLock(directory, 'heartbeat-')).toHaveLength(1)
+    await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
+  },
+)

@@ -2,6 +2,7 @@ import { chmodSync, cpSync, readdirSync, renameSync, utimesSync, writeFileSync }
 import { hostname } from 'node:os'
 import { expect, onTestFinished, test } from 'vitest'
 import { acquireLock, inspectLock } from '../../../src/storage/lock/lock.js'
+import { ON_WINDOWS } from '../../support/platform.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import {
   abandon,
@@ -46,7 +47,9 @@ test('a copy of a live store has no holder, and opens', async () => {
   const [directory, copy] = [scratchDirectory(), scratchDirectory()]
   const holder = startProcess()
   await holder.ask('acquire', directory)
-  cpSync(directory, copy, { recursive: true, preserveTimestamps: true })
+  // Windows lets nobody read a LOCK that is held.
+  const filter = (path) => !(ON_WINDOWS && path.endsWith('LOCK'))
+  cpSync(directory, copy, { recursive: true, preserveTimestamps: true, filter })
   expect(inspectLock(copy)).toEqual(ABANDONED)
   expect((await hold(copy)).previousHolderDied).toBe(true)
   expect(inspectLock(directory).holder?.pid).toBe(holder.pid)
@@ -68,26 +71,29 @@ test('a holder in another container is judged by its heartbeat, which never refu
   expect((await hold(directory)).previousHolderDied).toBe(true)
 })
 
-test('on a system without /proc, the kernel lock refuses and the pid tells who is alive', async () => {
-  const { platform } = process
-  Object.defineProperty(process, 'platform', { value: 'darwin' })
-  onTestFinished(() => void Object.defineProperty(process, 'platform', { value: platform }))
-  const directory = scratchDirectory()
-  const holder = startProcess()
-  await holder.ask('acquire', directory)
-  expect(inspectLock(directory).holder?.pid).toBe(holder.pid)
-  await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
-  await holder.kill()
-  expect(inspectLock(directory)).toEqual(ABANDONED)
+test.skipIf(ON_WINDOWS)(
+  'on a system without /proc, the kernel lock refuses and the pid tells who is alive',
+  async () => {
+    const { platform } = process
+    Object.defineProperty(process, 'platform', { value: 'darwin' })
+    onTestFinished(() => void Object.defineProperty(process, 'platform', { value: platform }))
+    const directory = scratchDirectory()
+    const holder = startProcess()
+    await holder.ask('acquire', directory)
+    expect(inspectLock(directory).holder?.pid).toBe(holder.pid)
+    await expect(acquireLock(directory, 0)).rejects.toMatchObject(LOCKED)
+    await holder.kill()
+    expect(inspectLock(directory)).toEqual(ABANDONED)
 
-  // After a reboot, some other process has the pid.
-  const owner = ownerOf(directory)
-  const gate = `gate-${process.ppid}-20-earlier`
-  renameSync(inLock(directory, owner.gate), inLock(directory, gate))
-  writeOwner(directory, { ...owner, pid: process.ppid, gate, since: new Date(0).toISOString() })
-  expect(inspectLock(directory)).toEqual(ABANDONED)
-  expect((await hold(directory)).previousHolderDied).toBe(true)
-})
+    // After a reboot, some other process has the pid.
+    const owner = ownerOf(directory)
+    const gate = `gate-${process.ppid}-20-earlier`
+    renameSync(inLock(directory, owner.gate), inLock(directory, gate))
+    writeOwner(directory, { ...owner, pid: process.ppid, gate, since: new Date(0).toISOString() })
+    expect(inspectLock(directory)).toEqual(ABANDONED)
+    expect((await hold(directory)).previousHolderDied).toBe(true)
+  },
+)
 
 test('a malformed owner file names no one', async () => {
   const directory = scratchDirectory()

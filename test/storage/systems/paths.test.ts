@@ -4,12 +4,15 @@ import { expect, test } from 'vitest'
 import { load, verify } from '../../../src/index.js'
 import { nodeDisk } from '../../../src/storage/node-disk.js'
 import { remove, removeSync } from '../../../src/storage/remove.js'
+import { ON_WINDOWS } from '../../support/platform.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import { dumpOf, errorOf, openAt } from '../../support/stores.js'
 
 const NOT_ASCII = 'Zoë 数据'
 
-test.each([remove, removeSync])('$name takes a whole tree, and minds no missing one', async (removal) => {
+const REMOVALS = Object.entries({ remove, removeSync })
+
+test.each(REMOVALS)('%s takes a whole tree, and minds no missing one', async (_, removal) => {
   const parent = scratchDirectory()
   const tree = join(parent, NOT_ASCII)
   mkdirSync(join(tree, 'a', NOT_ASCII), { recursive: true })
@@ -19,16 +22,13 @@ test.each([remove, removeSync])('$name takes a whole tree, and minds no missing 
   expect(readdirSync(parent)).toEqual([])
 })
 
-test.runIf(process.platform !== 'win32').each([remove, removeSync])(
-  '$name follows no link',
-  async (removal) => {
-    const [tree, kept] = [scratchDirectory(), scratchDirectory()]
-    writeFileSync(join(kept, 'file'), '')
-    symlinkSync(kept, join(tree, 'link'))
-    await removal(tree)
-    expect([existsSync(tree), readdirSync(kept)]).toEqual([false, ['file']])
-  },
-)
+test.skipIf(ON_WINDOWS).each(REMOVALS)('%s follows no link', async (_, removal) => {
+  const [tree, kept] = [scratchDirectory(), scratchDirectory()]
+  writeFileSync(join(kept, 'file'), '')
+  symlinkSync(kept, join(tree, 'link'))
+  await removal(tree)
+  expect([existsSync(tree), readdirSync(kept)]).toEqual([false, ['file']])
+})
 
 test('a new directory is named as its caller named it', async () => {
   const topmost = join(scratchDirectory(), 'a')

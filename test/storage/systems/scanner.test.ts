@@ -46,7 +46,9 @@ describe.runIf(process.platform === 'win32')('on Windows', () => {
 
   test('a hold that lasts is MVCC_IO, and is never taken for damage', async () => {
     const path = await closedStore()
-    const table = readdirSync(join(path, 'pages')).find((name) => name.endsWith('.ldb'))
+    const table = readdirSync(join(path, 'pages'))
+      .sort()
+      .findLast((name) => name.endsWith('.ldb'))
     for (const file of ['MVCCDB', 'pages/CURRENT', `pages/${table}`]) {
       const descriptor = openSync(join(path, file), EXCLUSIVELY)
       try {
