@@ -5,23 +5,40 @@ import { expect, test } from 'vitest'
 import { verify } from '../../src/index.js'
 import { openAt, storePath } from '../support/stores.js'
 
-const PROGRAM = fileURLToPath(new URL('short-of-descriptors.mjs', import.meta.url))
+/** Gives what the program prints. */
+function runWithFewDescriptors(program, ...args) {
+  const file = fileURLToPath(new URL(program, import.meta.url))
+  const command = ['-c', 'ulimit -n 200 && exec "$@"', 'sh', process.execPath, file, ...args]
+  const { stdout, stderr } = spawnSync('sh', command, { encoding: 'utf8' })
+  expect(stderr).toBe('')
+  return JSON.parse(stdout)
+}
+
+async function closedStore() {
+  const path = storePath()
+  const first = await openAt(path)
+  await first.put('old', 0)
+  await first.close()
+  return path
+}
 
 // Windows has no such limit to set.
 test.skipIf(process.platform === 'win32')(
   'a store comes through any number of spare descriptors',
   async () => {
-    const path = storePath()
-    const first = await openAt(path)
-    await first.put('old', 0)
-    await first.close()
-    const command = ['-c', 'ulimit -n 200 && exec "$@"', 'sh', process.execPath, PROGRAM, path]
-    const { stdout, stderr } = spawnSync('sh', command, { encoding: 'utf8' })
-    expect(stderr).toBe('')
-    const { made, refused, state } = JSON.parse(stdout)
+    const path = await closedStore()
+    const { made, refused, state } = runWithFewDescriptors('short-of-descriptors.mjs', path)
     expect(new Set(refused)).toEqual(new Set(['put MVCC_IO', 'checkpoint MVCC_IO']))
     expect(state).toBe('ok')
     expect((await verify(path)).problems).toEqual([])
     expect([...(await openAt(path)).keys()]).toEqual([...made, 'old'].sort())
+  },
+)
+
+test.skipIf(process.platform === 'win32').each(['open', 'verify', 'salvage'])(
+  'a first %s that lacks descriptors spoils nothing for the rest of the process',
+  async (name) => {
+    const outcomes = runWithFewDescriptors('first-call-short.mjs', await closedStore(), name)
+    expect([...new Set(outcomes)]).toEqual(['MVCC_IO', 'done'])
   },
 )

@@ -4,6 +4,7 @@
  * major version of it, or inside a program's bundle, we go through `level`.
  */
 import { createRequire } from 'node:module'
+import { onFirstUse } from '../first-use.js'
 
 const KNOWN_VERSIONS = /^3\./
 
@@ -23,10 +24,13 @@ interface Binding {
 
 let binding: Binding | undefined
 
+/** The binding is also missed for want of a descriptor, and the page store needs this same import later. */
+const loadLevel = onFirstUse(() => import('level'))
+
 export async function loadEmptyLevel(): Promise<MakeLevel> {
   binding ??= findBinding()
   if (binding !== undefined) return onBinding(binding)
-  const { Level } = await import('level')
+  const { Level } = await loadLevel()
   return (location) => new Level(location)
 }
 

@@ -10,10 +10,13 @@ import fs from 'node:fs'
 import { createRequire, Module } from 'node:module'
 import { dirname, sep } from 'node:path'
 import type * as ProperLockfile from 'proper-lockfile'
+import { onFirstUse } from '../first-use.js'
 
 type LockfileLibrary = Pick<typeof ProperLockfile, 'lock'>
 
 let privateCopy: LockfileLibrary | undefined
+
+const loadPlainCopy = onFirstUse(() => import('proper-lockfile'))
 
 export async function lockfileLibrary(): Promise<LockfileLibrary> {
   try {
@@ -21,7 +24,7 @@ export async function lockfileLibrary(): Promise<LockfileLibrary> {
     return privateCopy
   } catch {
     // Inside a program's bundle there are no files to load it from, so the plain import has to do.
-    return (await import('proper-lockfile')).default
+    return (await loadPlainCopy()).default
   }
 }
 
