@@ -1,5 +1,14 @@
 /** When LevelDB is opened, and what it is kept from. */
-import { cpSync, existsSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmdirSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs'
 import { join } from 'node:path'
 import { Level } from 'level'
 import { expect, onTestFinished, test, vi } from 'vitest'
@@ -199,6 +208,26 @@ test.each([
     expect([reopened.get('z'), reopened.stats().recovery.replayedCommits]).toEqual(['kept', 0])
   },
 )
+
+test('opens of LevelDB that fail again and again leave no pile of logs, and do not stop the store', async () => {
+  const { path, pages } = await updatedStore()
+  const db = await openAt(path, OPTIONS)
+  await db.put('z', 'kept')
+  // LevelDB then fails where it does on a full disk: after it has made its log, and before its MANIFEST counts.
+  const obstacles = Array.from({ length: 40 }, (_, at) => join(pages, `${String(at).padStart(6, '0')}.dbtmp`))
+  for (const obstacle of obstacles) mkdirSync(obstacle)
+  const logsAfterFailures = async (count) => {
+    for (let tried = 0; tried < count; tried++) await errorOf(() => db.checkpoint())
+    return readdirSync(pages).filter((name) => name.endsWith('.log')).length
+  }
+  const atFirst = await logsAfterFailures(1)
+  expect([await logsAfterFailures(5), db.stats().state]).toEqual([atFirst, 'retrying'])
+  for (const obstacle of obstacles) rmdirSync(obstacle)
+  await db.checkpoint()
+  await db.close()
+  expect((await verify(path)).problems).toEqual([])
+  expect((await openAt(path, OPTIONS)).get('z')).toBe('kept')
+})
 
 test('a table that the MANIFEST lists, but that LevelDB does not count, is not settled', async () => {
   const pages = await openLevelPages(scratchDirectory(), 'create')

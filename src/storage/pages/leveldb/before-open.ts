@@ -1,5 +1,5 @@
 /** As it opens, LevelDB drops the records of its log that are damaged, and deletes every table that is not listed. */
-import { access, constants } from 'node:fs/promises'
+import { access, constants, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { codeOf, corruption } from '../../../errors.js'
 import { listEntries, removeEntries } from '../../system-entries.js'
@@ -30,16 +30,23 @@ export function assertLeadsToRoot(reader: LevelReader, rootId: number): void {
 }
 
 /**
- * Removes guards, and the files that LevelDB would fail to overwrite because another user's process was killed before
- * it handed them over. LevelDB needs nothing that is in them.
+ * Removes guards, unused logs, and the files that LevelDB would fail to overwrite because another user's process was
+ * killed before it handed them over. LevelDB needs nothing that is in them.
  */
 export async function removeLeftovers(directory: string, list: TableList): Promise<void> {
   const listed = new Set([list.manifest, ...list.tables.map(({ name }) => name)])
   for (const name of await listEntries(directory)) {
     const path = join(directory, name)
     const isInTheWay = OVERWRITTEN.test(name) && !listed.has(name) && (await isForbidden(path))
-    if (isInTheWay || name.startsWith(GUARD_PREFIX)) await removeEntries(path)
+    const isUseless = name.startsWith(GUARD_PREFIX) || (await isUnusedLog(directory, name, list))
+    if (isInTheWay || isUseless) await removeEntries(path)
   }
+}
+
+/** Each open that fails, as on a full disk, leaves one more, and the next would read them all. */
+async function isUnusedLog(directory: string, name: string, { firstLog }: TableList): Promise<boolean> {
+  const isLaterLog = /^\d+\.log$/.test(name) && Number.parseInt(name, 10) > firstLog
+  return isLaterLog && (await stat(join(directory, name))).size === 0
 }
 
 function isForbidden(path: string): Promise<boolean> {

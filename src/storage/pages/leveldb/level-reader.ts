@@ -200,7 +200,10 @@ export class LevelReader {
     })
     this.#list = list
     this.#runs = TableRun.allOf(tables)
-    this.#logs = logs.filter(({ number }) => number >= list.firstLog).sort((a, b) => b.number - a.number)
+    // A later log that is empty may be removed before LevelDB is next opened, and must not then be missed.
+    this.#logs = logs
+      .filter(({ number, isEmpty }) => number === list.firstLog || (number > list.firstLog && !isEmpty))
+      .sort((a, b) => b.number - a.number)
     const kept = new Set(this.#files())
     for (const file of this.#pool) if (!kept.has(file)) file.closeRemoved()
   }

@@ -31,6 +31,10 @@ export class LogFile {
     this.file = file
   }
 
+  get isEmpty(): boolean {
+    return this.bytes === 0 && this.damagedAt === undefined
+  }
+
   /** Takes in what was appended since the last call. */
   catchUp(): void {
     for (const framed of recordsOf(this.file, this.bytes)) {
