@@ -116,7 +116,12 @@ export class LogWriter implements Log {
   witness(): Promise<void> {
     return this.#inTurn(async () => {
       await this.#flush()
-      await this.#segments.current?.append(new Payload(), 0)
+      const segment = this.#segments.current
+      await segment?.append(new Payload(), 0).catch((cause: unknown) => {
+        // No commit is in doubt for the want of this frame, so the log has not failed.
+        if (!isShortage(cause)) throw cause
+        return segment.cutBack()
+      })
       await this.#flush()
     })
   }
