@@ -142,17 +142,18 @@ test('it deletes the tables that CURRENT or MANIFEST no longer name: a refused o
   expect((await openAt(path, OPTIONS)).count()).toBe(8)
 })
 
-test('it loses writes that follow a failed one: none is tried', async () => {
+test('it loses writes that follow a failed one: none is tried before it is opened anew', async () => {
   const pages = await newPages()
-  let batches = 0
+  const levels = []
   watchBatches((batch) => {
-    if (batches++ === 0) vi.spyOn(batch, 'write').mockRejectedValue(new Error('No space left on device'))
+    if (levels.push(batch.db) === 1)
+      vi.spyOn(batch, 'write').mockRejectedValue(new Error('No space left on device'))
   })
-  const page = { id: 1, bytes: Buffer.from('page') }
-  for (const change of [() => pages.write([page]), () => pages.write([page]), () => pages.remove([1])]) {
-    expect((await errorOf(change)).code).toBe('MVCC_IO')
-  }
-  expect(batches).toBe(1)
+  const pageOf = (id) => ({ id, bytes: Buffer.from('page') })
+  expect((await errorOf(() => pages.write([pageOf(1)]))).code).toBe('MVCC_IO')
+  await pages.write([pageOf(2)])
+  await pages.remove([1])
+  expect(levels.map(({ status }) => status)).toEqual(['closed', 'open', 'open'])
 })
 
 test('it syncs only its current log: pages are flushed to a table, and then Node syncs the directory', async () => {
