@@ -115,12 +115,13 @@ export class Place {
     if (this.#changesInFlight === 0) for (const held of this.#held) this.letGo(held)
   }
 
-  /** The lock comes last: when everything is gone, it is not the news. */
   #lookAt(watches: Iterable<Watch>): void {
     if (this.failure !== undefined || this.#isClosed) return
     const changed = firstChange(watches)
-    if (changed !== undefined) this.failure = changedError(this.directory, changed)
-    else if (firstChange([this.lockMark]) !== undefined) this.failure = lostLockError(this.directory)
+    if (changed === undefined && firstChange([this.lockMark]) === undefined) return
+    // The directory may have gone in the middle of this look. Then that is the news, and not what was in it.
+    const cause = firstChange(this.marks.values()) ?? changed
+    this.failure = cause === undefined ? lostLockError(this.directory) : changedError(this.directory, cause)
   }
 }
 

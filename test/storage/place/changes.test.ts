@@ -144,6 +144,19 @@ describe.skipIf(process.platform === 'win32')('under an open store', () => {
     expect((await openAt(path)).count()).toBe(3)
   })
 
+  test('a directory that goes in the middle of a look is not taken for a lost lock', () => {
+    const path = storePath()
+    fs.mkdirSync(path)
+    const place = new Place(path)
+    onTestFinished(() => place.close())
+    place.lockMark = () => {
+      rename(path)
+      return path
+    }
+    place.look()
+    expect(place.failure).toMatchObject({ code: 'MVCC_IO', file: path })
+  })
+
   test('a backup saves the commits of a deleted segment', async () => {
     const { path, db } = await usedStore()
     remove(ENTRIES['a finished segment'](path))
