@@ -28,7 +28,7 @@ export class MvccError extends Error {
   readonly code: ErrorCode
   /** Whether running the same transaction again can succeed. */
   readonly retryable: boolean
-  /** The damaged file, for `MVCC_CORRUPTION`. */
+  /** The damaged file, for `MVCC_CORRUPTION`. For `MVCC_IO`, what was taken from under an open store. */
   declare readonly file?: string
   /** Where in the file or dump the fault is, when that is known. */
   declare readonly offset?: number

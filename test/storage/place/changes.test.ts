@@ -157,6 +157,19 @@ describe.skipIf(process.platform === 'win32')('under an open store', () => {
     expect(place.failure).toMatchObject({ code: 'MVCC_IO', file: path })
   })
 
+  test('a table is missed even if its folder had long been the same', async () => {
+    const { path, db } = await usedStore()
+    const pages = join(path, 'pages')
+    fs.utimesSync(pages, 1, 1)
+    let seconds = process.uptime()
+    const uptime = vi.spyOn(process, 'uptime').mockImplementation(() => (seconds += 10))
+    onTestFinished(() => uptime.mockRestore())
+    for (const count of [1, 2, 3]) await db.put('count', count)
+    const table = ENTRIES['the newest table'](path)
+    remove(table)
+    expect((await errorOf(() => db.put('late', 1))).file).toBe(table)
+  })
+
   test('a backup saves the commits of a deleted segment', async () => {
     const { path, db } = await usedStore()
     remove(ENTRIES['a finished segment'](path))
