@@ -4,7 +4,9 @@ import { codeOf, MvccError, messageOf } from '../errors.js'
 
 /** These say that there is no such operation. Any other error is a sync that failed. */
 const UNSUPPORTED_CODES: readonly unknown[] = ['EINVAL', 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS']
-const UNSUPPORTED_TEXT = /^(invalid argument|(operation )?not supported|function not implemented)/i
+const LEVEL_REFUSAL =
+  /^IO error: (.*): (?:invalid argument|(?:operation )?not supported|function not implemented)/is
+const LEVEL_FILE = /(?:\d\.(?:ldb|sst|log|dbtmp)|MANIFEST-\d+|CURRENT|LOCK)(?::|$)/
 
 export async function syncDirectory(path: string): Promise<void> {
   // Windows refuses, and LevelDB does not ask it.
@@ -19,10 +21,10 @@ export async function syncDirectory(path: string): Promise<void> {
   }
 }
 
-/** LevelDB names its directory in an error only when it could not sync it. */
+/** LevelDB names its directory, by whatever path it was given, only when it could not sync it. */
 export function throwIfSyncIsUnsupported(levelError: unknown, directory: string): void {
-  const [, reason = ''] = messageOf(levelError).split(`IO error: ${directory}: `)
-  if (!UNSUPPORTED_TEXT.test(reason)) return
+  const [, subject] = LEVEL_REFUSAL.exec(messageOf(levelError)) ?? []
+  if (subject === undefined || LEVEL_FILE.test(subject)) return
   throw new MvccError(
     'MVCC_IO',
     `The file system of ${directory} cannot sync a directory, and LevelDB does not write without that. ` +
