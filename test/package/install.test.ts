@@ -1,5 +1,5 @@
 /** The package as a user gets it. It needs the registry, so only `npm run test:package` runs it. */
-import { execFile } from 'node:child_process'
+import { execFile, spawnSync } from 'node:child_process'
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -21,8 +21,14 @@ await db.close()
 
 const scratch = mkdtempSync(join(tmpdir(), 'mvccdb-install-'))
 const repository = join(scratch, 'repository')
-const { name, version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+const { name, version, engines } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 const tarball = join(scratch, `${name}-${version}.tgz`)
+
+/** The lowest minor version of each range in `engines`, and the newer lines that docs/platforms.md names. */
+const NODE_VERSIONS = [...engines.node.match(/\d+\.\d+/g), '24', '26']
+const canFetchNode = process.platform === 'linux' && spawnSync('micromamba', ['--version']).status === 0
+if (!canFetchNode)
+  process.stderr.write('\n*** SKIPPED: other versions of Node need Linux and micromamba. ***\n\n')
 
 async function run(cwd, command, ...args) {
   try {
@@ -56,7 +62,7 @@ test('publint finds nothing', async () => {
   expect(await run(ROOT, 'npx', '--no', '--', 'publint', 'run', tarball, '--strict')).toContain('All good')
 })
 
-// The package is ES modules only. `require` loads them on every Node that it supports, which is tested below.
+// The package is ES modules only. `require` loads them wherever Node can, which is tested below.
 test('the types resolve', async () => {
   const report = await run(ROOT, 'npx', '--no', '--', 'attw', tarball, '--profile', 'esm-only')
   expect(report).toContain('mvccdb/level')
@@ -73,11 +79,11 @@ describe.each([
     await run(project, 'npm', 'install', '--no-audit', '--prefer-offline', specifier)
   }, INSTALL_TIMEOUT_MS)
 
-  function runProgram(file, program) {
+  function runProgram(file, program, node = process.execPath) {
     const cwd = join(project, `run-${file}`)
     mkdirSync(cwd)
     writeFileSync(join(cwd, file), file.endsWith('.cjs') ? asCommonJs(program) : program)
-    return run(cwd, process.execPath, file)
+    return run(cwd, node, file)
   }
 
   test.each(['mjs', 'cjs'])("the README's example runs as .%s", async (extension) => {
@@ -91,4 +97,27 @@ describe.each([
   test('npx mvccctl workload gives the reference hash', async () => {
     expect(await run(project, 'npx', '--no', '--', 'mvccctl', 'workload', ...WORKLOAD)).toBe(WORKLOAD_HASH)
   })
+
+  if (specifier !== tarball) return
+
+  test.runIf(canFetchNode).each(NODE_VERSIONS)(
+    'all of that works on Node %s',
+    async (wanted) => {
+      const home = join(scratch, `node-${wanted}`)
+      const source = ['--override-channels', '--channel=conda-forge', `nodejs=${wanted}`]
+      await run(scratch, 'micromamba', 'create', '--yes', '--quiet', '--prefix', home, ...source)
+      const node = join(home, 'bin/node')
+      expect(await run(home, node, '--version')).toContain(`v${wanted}.`)
+      // Node 22 cannot `require` an ES module before 22.12.
+      for (const extension of wanted === '22.3' ? ['mjs'] : ['mjs', 'cjs']) {
+        const suffix = `${wanted}.${extension}`
+        expect(await runProgram(`readme-${suffix}`, README_EXAMPLE, node)).toMatch(/alice.*90.*bob.*10/s)
+        expect(await runProgram(`level-${suffix}`, LEVEL_EXAMPLE, node)).toBe('through Level\n')
+      }
+      const mvccctl = (...args) => run(project, node, 'node_modules/.bin/mvccctl', ...args)
+      expect(await mvccctl('workload', ...WORKLOAD)).toBe(WORKLOAD_HASH)
+      expect(await mvccctl('verify', `run-level-${wanted}.mjs/data`)).toContain('Sound')
+    },
+    INSTALL_TIMEOUT_MS,
+  )
 })
