@@ -5,7 +5,7 @@ import { defineConfig } from 'vitest/config'
 /** These need the registry, or the repository's history. `npm run test:package` runs them. */
 const PACKAGE_TESTS = ['test/package/install.test.ts', 'test/package/release.test.ts']
 /** What `npm run test:windows` runs. */
-const ON_WINDOWS = /^test\/(api\/|crash\/real|mvccctl\/|storage\/(lock|systems)\/)/
+const ON_WINDOWS = /^test\/(api\/|crash\/real|mvccctl\/|storage\/(guests|lock|place|systems)\/)/
 /** A file that patches or measures its process gets a new one. The others share, and import the source once. */
 const NEEDS_OWN_PROCESS = /\bvi\.(?!waitFor|fn)|--expose-gc/
 

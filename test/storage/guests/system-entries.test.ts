@@ -6,6 +6,7 @@ import { defaultEnvironment } from '../../../src/storage/environment.js'
 import { ManifestFile, readManifest } from '../../../src/storage/manifest.js'
 import { nodeDisk } from '../../../src/storage/node-disk.js'
 import { bytesUnder } from '../../../tools/mvccctl/files/disk-usage.js'
+import { ON_WINDOWS } from '../../support/platform.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import { dumpOf, errorOf, openAt } from '../../support/stores.js'
 
@@ -108,16 +109,20 @@ test('a backup that fails leaves them, and leaves the directory free for a store
   expect(missingOf(added)).toEqual([])
 })
 
-test('a creation that is done again leaves them, and empties no folder that a link leads to', async () => {
-  const [path, outside] = [await closedStore(), scratchDirectory()]
-  fs.rmdirSync(join(path, 'wal'))
-  await new ManifestFile(nodeDisk, path, await readManifest(nodeDisk, path)).update({ state: 'creating' })
-  const added = [...litter(path), join(outside, 'precious')]
-  fs.writeFileSync(added.at(-1), '')
-  fs.symlinkSync(outside, join(path, 'pages/link'), 'junction')
-  expect((await openAt(path)).get('key')).toBeUndefined()
-  expect(missingOf(added)).toEqual([])
-})
+// Wine makes no links.
+test.skipIf(ON_WINDOWS)(
+  'a creation that is done again leaves them, and empties no folder that a link leads to',
+  async () => {
+    const [path, outside] = [await closedStore(), scratchDirectory()]
+    fs.rmdirSync(join(path, 'wal'))
+    await new ManifestFile(nodeDisk, path, await readManifest(nodeDisk, path)).update({ state: 'creating' })
+    const added = [...litter(path), join(outside, 'precious')]
+    fs.writeFileSync(added.at(-1), '')
+    fs.symlinkSync(outside, join(path, 'pages/link'), 'junction')
+    expect((await openAt(path)).get('key')).toBeUndefined()
+    expect(missingOf(added)).toEqual([])
+  },
+)
 
 test('a repair of the lock leaves them', async () => {
   const path = await closedStore()

@@ -1,6 +1,6 @@
 /** exFAT has no links, owners or modes. It needs root, and Debian's exfatprogs and exfat-fuse. */
 import { execFileSync, spawnSync } from 'node:child_process'
-import { linkSync, mkdirSync, truncateSync, writeFileSync } from 'node:fs'
+import { existsSync, linkSync, mkdirSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { verify } from '../../../src/index.js'
@@ -8,7 +8,10 @@ import { MiB } from '../../../src/limits.js'
 import { scratchDirectory } from '../../support/scratch.js'
 import { errorOf, openAt } from '../../support/stores.js'
 
-const hasTools = process.getuid?.() === 0 && spawnSync('mount.exfat-fuse', ['-V']).error === undefined
+const hasTools =
+  process.getuid?.() === 0 &&
+  ['/dev/fuse', '/dev/loop-control'].every(existsSync) &&
+  ['mount.exfat-fuse', 'mkfs.exfat'].every((tool) => spawnSync(tool, ['-V']).error === undefined)
 
 function mountImage(bytes) {
   const directory = scratchDirectory()

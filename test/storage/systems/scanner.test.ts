@@ -9,9 +9,9 @@ import { errorOf, openAt, storePath } from '../../support/stores.js'
 /** libuv's `UV_FS_O_EXLOCK`: nobody else may open the file. */
 const EXCLUSIVELY = 0x1000_0000
 
-async function holdBriefly(path, flags) {
+async function holdBriefly(path, flags, ms = 200) {
   const descriptor = openSync(path, flags)
-  await sleep(200)
+  await sleep(ms)
   closeSync(descriptor)
 }
 
@@ -63,6 +63,26 @@ describe.runIf(process.platform === 'win32')('on Windows', () => {
       }
     }
     expect((await openAt(path)).get('key')).toBe(0)
+  })
+
+  test('a commit that meets a lasting hold fails alone, and the store goes on', async () => {
+    const path = await closedStore()
+    const db = await openAt(path)
+    const descriptor = openSync(join(path, 'MVCCDB'), 'r')
+    const error = await errorOf(() => db.put('key', 1)).finally(() => closeSync(descriptor))
+    expect(error).toMatchObject({ code: 'MVCC_IO', cause: { code: 'EPERM', syscall: 'rename' } })
+    expect(db.get('key')).toBe(0)
+    await db.put('other', 2)
+    await db.close()
+    expect([...(await openAt(path)).scan()].map(({ value }) => value)).toEqual([0, 2])
+  })
+
+  test.each(['LOCK', 'CURRENT'])("a checkpoint waits for a hold of the pages' %s", async (name) => {
+    const path = await closedStore()
+    const db = await openAt(path)
+    await db.put('key', 1)
+    await Promise.all([holdBriefly(join(path, 'pages', name), 'r', 600), db.checkpoint()])
+    expect(readdirSync(join(path, 'wal'))).toEqual([])
   })
 
   test('tables that we have open for reading are still removed when LevelDB has replaced them', async () => {
