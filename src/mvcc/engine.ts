@@ -14,7 +14,8 @@
 import type { Bytes, Span } from '../bytes.js'
 import { invalidArgument, MvccError } from '../errors.js'
 import { MAX_PENDING_BYTES } from '../limits.js'
-import { Collector, type Retention } from './history/collector.js'
+import type { CommitSink, EngineOptions, EngineState } from './engine-parts.js'
+import { Collector } from './history/collector.js'
 import type { NewEncodings, SettingChange, Settings } from './settings.js'
 import type { AnswerGate } from './transactions/answer-gate.js'
 import { CheckGuard } from './transactions/check-guard.js'
@@ -25,32 +26,8 @@ import { Snapshots } from './transactions/snapshots.js'
 import { Transaction, type TransactionHost, type TransactionMode } from './transactions/transaction.js'
 import { findConflicts, type RawConflict } from './transactions/validation.js'
 import { WriteSet } from './transactions/write-set.js'
-import type { CommitStamp } from './version.js'
 import type { Commit } from './versions/memtable/entries.js'
-import type { Memtable } from './versions/memtable/memtable.js'
-import { type Trees, VersionStore } from './versions/version-store.js'
-
-/** Makes commits durable, in order, and reports to the engine's `pending`. */
-export interface CommitSink {
-  /** Throws if it can take no more. */
-  assertWritable(): void
-  append(record: Commit | SettingChange): void
-}
-
-/** What an engine starts from: a checkpoint, and the commits that followed it. */
-export interface EngineState {
-  readonly trees: Trees
-  readonly memtable: Memtable
-  readonly settings: Settings
-  readonly retention: Retention
-  readonly lastTs: number
-  readonly lastCommit: CommitStamp
-}
-
-export interface EngineOptions {
-  readonly maxTransactionMs: number
-  readonly now: () => number
-}
+import { VersionStore } from './versions/version-store.js'
 
 /** The conflicts that refused a commit, or the promise of its timestamp. */
 export type Verdict = RawConflict[] | Promise<number>

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { corruption } from '../errors.js'
-import type { EngineState } from '../mvcc/engine.js'
+import type { EngineState } from '../mvcc/engine-parts.js'
 import { type SettingChange, Settings } from '../mvcc/settings.js'
 import type { CommitStamp } from '../mvcc/version.js'
 import { Memtable } from '../mvcc/versions/memtable/memtable.js'

@@ -1,5 +1,6 @@
 import { ioError } from '../errors.js'
-import { type CommitSink, Engine, type EngineState } from '../mvcc/engine.js'
+import { Engine } from '../mvcc/engine.js'
+import type { CommitSink, EngineState } from '../mvcc/engine-parts.js'
 import type { SettingChange } from '../mvcc/settings.js'
 import type { Commit } from '../mvcc/versions/memtable/entries.js'
 import { Checkpointer } from './checkpointer.js'

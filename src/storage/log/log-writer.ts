@@ -9,30 +9,23 @@
  * Any other failure is final. After a failed sync the kernel may have dropped the data and marked it clean, so a second
  * sync would prove nothing.
  */
-// Not the globals: a user's test may fake those, and commits would then wait for ever.
-import { setImmediate } from 'node:timers'
 import { MvccError, messageOf } from '../../errors.js'
-import { MAX_TIMESTAMP, MiB } from '../../limits.js'
-import type { SettingChange } from '../../mvcc/settings.js'
+import { MAX_TIMESTAMP } from '../../limits.js'
 import type { CommitProgress } from '../../mvcc/transactions/pending-commits.js'
 import type { Environment } from '../environment.js'
 import type { Lock } from '../lock/lock.js'
 import type { ManifestFile } from '../manifest.js'
 import { isShortage } from '../shortage.js'
 import type { Log } from './log.js'
-import { afterPromises, Overlap } from './overlap.js'
+import { LogQueue, type Task } from './log-queue.js'
+import { Overlap } from './overlap.js'
 import { Payload } from './payload.js'
 import type { LogRecord } from './record.js'
 import { SegmentSeries } from './segment-series.js'
 import type { LogPosition } from './segment-writer.js'
 
-/** Encoding a frame blocks the event loop, so a backlog goes out in several. */
-const MAX_GROUP_BYTES = 2 * MiB
 /** How far `'relaxed'` reserves timestamps ahead, and so how far a crash may move the oracle. */
 const RESERVED_TIMESTAMPS = 2 ** 20
-
-/** Records for one frame, or work that must wait for the frames before it. */
-type Task = Payload | { readonly run: () => Promise<void>; readonly reject: (error: MvccError) => void }
 
 export interface LogWriterOptions {
   readonly relaxed: boolean
@@ -54,10 +47,7 @@ export class LogWriter implements Log {
   readonly #lock: Lock
   #progress: CommitProgress | undefined
   #whileDiskWorks = (): void => {}
-  #tasks: Task[] = []
-  /** Settings stay in force when their frame is taken back, so the next frame starts with them. */
-  #unwrittenChanges: SettingChange[] = []
-  #isBusy = false
+  readonly #queue: LogQueue
   #failure: MvccError | undefined
   #unsyncedTs: number | undefined
   readonly #overlap: Overlap
@@ -76,6 +66,11 @@ export class LogWriter implements Log {
     this.#lock = lock
     this.#blocking = blocking
     this.#overlap = new Overlap(environment.clock, (ts) => this.#reportSynced(ts))
+    this.#queue = new LogQueue({
+      takesTurns: relaxed || blocking,
+      run: (task) => this.#run(task),
+      fail: (cause) => this.#fail(cause),
+    })
   }
 
   get bytes(): number {
@@ -97,9 +92,7 @@ export class LogWriter implements Log {
   }
 
   append(record: LogRecord): void {
-    const last = this.#tasks.at(-1)
-    if (last instanceof Payload && last.bytes < MAX_GROUP_BYTES) last.add(record)
-    else this.#enqueuePayload().add(record)
+    this.#queue.addRecord(record)
   }
 
   flush(): Promise<void> {
@@ -127,7 +120,8 @@ export class LogWriter implements Log {
   }
 
   probe(): void {
-    if (this.shortage !== undefined && this.failure === undefined && !this.#isBusy) this.#enqueuePayload()
+    if (this.shortage !== undefined && this.failure === undefined && !this.#queue.isBusy)
+      this.#queue.addFrame()
   }
 
   removeBelow(segment: number): Promise<void> {
@@ -139,43 +133,15 @@ export class LogWriter implements Log {
     return this.#segments.close()
   }
 
-  #enqueuePayload(): Payload {
-    const payload = new Payload()
-    for (const change of this.#unwrittenChanges.splice(0)) payload.add(change)
-    this.#enqueue(payload)
-    return payload
-  }
-
   #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.#failure !== undefined) return Promise.reject(this.#failure)
-    return new Promise((resolve, reject) => this.#enqueue({ run: () => work().then(resolve), reject }))
+    return this.#failure === undefined ? this.#queue.addWork(work) : Promise.reject(this.#failure)
   }
 
-  #enqueue(task: Task): void {
-    this.#tasks.push(task)
-    if (!this.#isBusy) this.#schedule()
-  }
-
-  #schedule(): void {
-    this.#isBusy = true
-    // A relaxed or blocking write may finish without a turn of the event loop, so it takes one first. Otherwise
-    // the frame starts once every promise has settled: writers that were just acknowledged then join it.
-    if (this.#relaxed || this.#blocking) setImmediate(this.#runNext)
-    else afterPromises(this.#runNext)
-  }
-
-  readonly #runNext = async (): Promise<void> => {
-    const task = this.#tasks.shift() as Task
-    try {
-      if (task instanceof Payload) this.#lock.place?.lookIfDue()
-      else this.#lock.place?.look()
-      this.assertWritable()
-      await (task instanceof Payload ? this.#write(task) : task.run())
-    } catch (cause) {
-      this.#fail(cause, task)
-    }
-    if (this.#tasks.length > 0) this.#schedule()
-    else this.#isBusy = false
+  #run(task: Task): Promise<void> {
+    if (task instanceof Payload) this.#lock.place?.lookIfDue()
+    else this.#lock.place?.look()
+    this.assertWritable()
+    return task instanceof Payload ? this.#write(task) : task.run()
   }
 
   async #write(payload: Payload): Promise<void> {
@@ -213,8 +179,7 @@ export class LogWriter implements Log {
     await synced
     this.#assertStillInPlace()
     if (timestamps.length === 0) return
-    const next = this.#tasks.at(0)
-    const queued = next instanceof Payload ? next.timestamps.length : 0
+    const queued = this.#queue.nextCommitCount
     // Nobody can work during a sync that blocks.
     this.#overlap.answer(timestamps, queued, this.#blocking ? Infinity : clock() - startMs)
   }
@@ -257,16 +222,14 @@ export class LogWriter implements Log {
   /** The commits behind the frame go too, because they may have read what it wrote. */
   async #takeBack(failed: Payload, cause: unknown): Promise<void> {
     await this.#segments.current?.cutBack()
-    const payloads = [failed, ...this.#tasks.filter((task) => task instanceof Payload)]
-    this.#tasks = this.#tasks.filter((task) => !(task instanceof Payload))
-    this.#unwrittenChanges = payloads.flatMap(({ settingChanges }) => settingChanges)
+    this.#queue.dropFrames(failed)
     this.#reservedTs = 0
     this.shortage = this.#errorOf(cause, 'This commit was not made. Try it again once the cause is gone.')
     this.#overlap.answerHeld()
     this.#progress?.takeBack(this.shortage)
   }
 
-  #fail(cause: unknown, current: Task): void {
+  #fail(cause: unknown): MvccError {
     clearTimeout(this.#syncTimer)
     // A change of the directory explains whatever else went wrong, and has its own advice.
     const failure =
@@ -278,7 +241,7 @@ export class LogWriter implements Log {
     this.#failure = failure
     this.#overlap.answerHeld()
     this.#progress?.fail(failure)
-    for (const task of [current, ...this.#tasks.splice(0)]) if ('reject' in task) task.reject(failure)
+    return failure
   }
 
   #errorOf(cause: unknown, advice: string): MvccError {

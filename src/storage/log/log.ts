@@ -1,5 +1,5 @@
 import type { MvccError } from '../../errors.js'
-import type { CommitSink } from '../../mvcc/engine.js'
+import type { CommitSink } from '../../mvcc/engine-parts.js'
 import type { SettingChange } from '../../mvcc/settings.js'
 import type { CommitProgress } from '../../mvcc/transactions/pending-commits.js'
 import type { Commit } from '../../mvcc/versions/memtable/entries.js'
