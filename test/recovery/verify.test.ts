@@ -183,7 +183,7 @@ test('checks a dump file, and gives the offset of its fault', async () => {
 
 test('throws when there is nothing it can check', async () => {
   const foreign = scratchDirectory()
-  mkdirSync(join(foreign, 'pages'))
+  mkdirSync(join(foreign, 'pages', 'about'), { recursive: true })
   const { live } = await sampleStore()
   for (const [path, code] of [
     [storePath(), 'MVCC_NOT_FOUND'],
