@@ -2,7 +2,7 @@
  * The authority on who holds a store: a file lock, which the kernel drops when its process dies. Node has no
  * call for one, so we borrow the lock of an empty LevelDB. Call this only from inside the gate.
  */
-import { chmodSync, lstatSync, mkdirSync, rmdirSync, unlinkSync } from 'node:fs'
+import { chmodSync, lstatSync, mkdirSync, rmdirSync, type Stats, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { setImmediate } from 'node:timers'
 import { codeOf, messageOf } from '../../errors.js'
@@ -32,6 +32,8 @@ export async function takeKernelLock(folder: string, meanwhile: () => void): Pro
   const makeLevel = await loadEmptyLevel()
   makeForOwner(location, 'folder')
   mkdirSync(location, { recursive: true })
+  // LevelDB would remove whatever looks like its own from the folder that the link leads to.
+  if (lstatSync(location).isSymbolicLink()) throw new Error(`${location} is a symbolic link`)
   makeForOwner(join(location, LOCK_FILE), 'file')
   setImmediate(meanwhile)
   try {
@@ -58,23 +60,31 @@ function isHeldByAnother(error: unknown, location: string): boolean {
 
 /**
  * Clears whatever damage keeps the LevelDB from opening. A rival may take the lock meanwhile: it needs none
- * of the other files, but LOCK must stay, or the next opener would lock a different file.
+ * of the other files, but a LOCK that is a file must stay, or the next opener would lock a different file.
  */
 export function resetKernelLock(folder: string): void {
   const location = join(folder, KERNEL_FOLDER)
   try {
-    if (!lstatSync(location).isDirectory()) {
+    const kernel = lstatSync(location)
+    if (!kernel.isDirectory()) {
       unlinkSync(location)
       return
     }
-    chmodSync(location, 0o700)
+    addRights(location, kernel, 0o700)
     for (const name of listEntriesSync(location)) {
       if (name !== LOCK_FILE) discard(join(location, name))
     }
     const lockFile = join(location, LOCK_FILE)
-    if (lstatSync(lockFile).isDirectory()) rmdirSync(lockFile)
-    else chmodSync(lockFile, 0o600)
+    const lock = lstatSync(lockFile)
+    if (lock.isFile()) addRights(lockFile, lock, 0o600)
+    else if (lock.isDirectory()) rmdirSync(lockFile)
+    else unlinkSync(lockFile)
   } catch {
     // The next attempt reports what is still wrong.
   }
+}
+
+/** A store may be shared with a group, whose rights must stay and whose members may not change a mode. */
+function addRights(path: string, { mode }: Stats, rights: number): void {
+  if ((mode & rights) !== rights) chmodSync(path, mode | rights)
 }
