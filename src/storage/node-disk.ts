@@ -1,4 +1,4 @@
-import { close, fdatasync, fdatasyncSync, ftruncate, open, write, writeSync } from 'node:fs'
+import { close, constants, fdatasync, fdatasyncSync, ftruncate, open, write, writeSync } from 'node:fs'
 import * as fs from 'node:fs/promises'
 import { basename, dirname, join, resolve, toNamespacedPath } from 'node:path'
 import { promisify } from 'node:util'
@@ -14,6 +14,8 @@ import { listEntries, removeEntries } from './system-entries.js'
 /** Copying this much into the page cache takes less time than a trip to the thread pool. */
 const INLINE_WRITE_BYTES = 256 * 1024
 const MAX_NAME_LENGTH = 255
+/** As `'w'`, but a link that has the name must not cost the file that it leads to. */
+const CREATE = constants.O_WRONLY | constants.O_CREAT | constants.O_TRUNC | constants.O_NOFOLLOW
 
 const openFile = promisify(open)
 const writeFile = promisify(write)
@@ -90,7 +92,7 @@ export const nodeDisk: Disk = {
   readFile: (path) => retryWhileHeld(() => fs.readFile(path)),
   async open(path, mode) {
     if (mode === 'create') makeForOwner(path, 'file')
-    return new NodeFile(await retryWhileHeld(() => openFile(path, mode === 'create' ? 'w' : 'r+', 0o600)))
+    return new NodeFile(await retryWhileHeld(() => openFile(path, mode === 'create' ? CREATE : 'r+', 0o600)))
   },
   rename: (from, to) => retryWhileHeld(() => fs.rename(from, to)),
   remove: removeEntries,

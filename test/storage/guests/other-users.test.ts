@@ -139,6 +139,15 @@ describe.skipIf(!IS_ROOT)('two users (needs root)', () => {
     expect([outside, ...others].map((each) => fs.statSync(each).uid)).toEqual([0, 0, 0])
   })
 
+  test.each(['MVCCDB.new', 'wal/00000002.wal'])('root does not write through a link at %s', async (name) => {
+    const [path, outside] = [await ownersStore(), join(scratchDirectory(), 'roots')]
+    fs.writeFileSync(outside, 'kept')
+    const db = await openAt(path)
+    fs.symlinkSync(outside, join(path, name))
+    await expect(db.put('key', 'second')).rejects.toMatchObject({ code: 'MVCC_IO' })
+    expect(fs.readFileSync(outside, 'utf8')).toBe('kept')
+  })
+
   test('in a log folder that is a link, root hands over only what it makes', async () => {
     const [path, elsewhere] = [await ownersStore(), directoryOf(OWNER)]
     fs.rmdirSync(join(path, 'wal'))
