@@ -148,6 +148,25 @@ describe.skipIf(!IS_ROOT)('two users (needs root)', () => {
     expect(fs.readFileSync(outside, 'utf8')).toBe('kept')
   })
 
+  test('a folder that its owner may not enter for a while is not taken for damage', async () => {
+    const body = `
+      const db = await open(input)
+      const outcomes = []
+      for (const folder of [input, input + '/pages']) {
+        await db.put('key', 'in pages')
+        await db.checkpoint()
+        await db.put('key', 'in the log')
+        fs.chmodSync(folder, 0o600)
+        outcomes.push(await db.checkpoint().catch((error) => error.code))
+        fs.chmodSync(folder, 0o700)
+      }
+      await db.close()
+      return outcomes`
+    const path = await ownersStore()
+    expect(runAs(OWNER, body, path)).toEqual(['MVCC_IO', 'MVCC_IO'])
+    expect(startAs(OWNER, [path])).toEqual(['in the log'])
+  })
+
   test('in a log folder that is a link, root hands over only what it makes', async () => {
     const [path, elsewhere] = [await ownersStore(), directoryOf(OWNER)]
     fs.rmdirSync(join(path, 'wal'))

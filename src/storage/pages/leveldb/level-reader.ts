@@ -4,10 +4,11 @@
  *
  * The newest entry for an id decides, as in LevelDB: the logs, then level 0, then each level below.
  */
-import { existsSync, readdirSync, statSync } from 'node:fs'
+import { readdirSync, statSync } from 'node:fs'
 import { join, sep } from 'node:path'
 import { codeOf, corruption, ioError, MvccError } from '../../../errors.js'
 import { Pacer } from '../../pacer.js'
+import { identityOf } from '../../place/held-directory.js'
 import type { Allocate } from './coding.js'
 import { LogFile } from './log-file.js'
 import { closeFiles, type FilePool, PooledFile } from './pooled-file.js'
@@ -107,7 +108,7 @@ export class LevelReader {
 
   /** Takes in all that has been written. The logs come first: one that goes meanwhile is in a table by then. */
   catchUp(): void {
-    const names = existsSync(this.directory) ? readdirSync(this.directory) : []
+    const names = identityOf(this.directory) === undefined ? [] : readdirSync(this.directory)
     const logs: LogFile[] = []
     for (const name of names.filter((each) => /^\d+\.log$/.test(each))) {
       const number = Number.parseInt(name, 10)

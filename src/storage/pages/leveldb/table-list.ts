@@ -1,8 +1,9 @@
 /** Which tables a LevelDB directory should have, read from CURRENT and the MANIFEST without changing them. */
-import { existsSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { codeOf, corruption, MvccError, messageOf } from '../../../errors.js'
 import { retryWhileHeldSync } from '../../held-files.js'
+import { identityOf } from '../../place/held-directory.js'
 import { listEntriesSync } from '../../system-entries.js'
 import { ByteCursor } from './coding.js'
 import { isSystemError, PooledFile } from './pooled-file.js'
@@ -68,7 +69,8 @@ function readOnce(directory: string): TableList {
 
 function currentManifest(directory: string): string {
   const current = join(directory, 'CURRENT')
-  if (!existsSync(current)) throw corruption(current, 'the file is missing')
+  // Not `existsSync`, which also says no when it may not look.
+  if (identityOf(current) === undefined) throw corruption(current, 'the file is missing')
   const text = retryWhileHeldSync(() => readFileSync(current, 'latin1'))
   const [, manifest] = /^(MANIFEST-\d{1,20})\n$/.exec(text) ?? []
   if (manifest === undefined) throw corruption(current, 'it does not name a MANIFEST', { offset: 0 })
