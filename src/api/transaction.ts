@@ -1,5 +1,4 @@
 import type { Bytes, Span } from '../bytes.js'
-import { contains } from '../mvcc/key-range.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { Version } from '../mvcc/version.js'
 import type { Attempt } from './attempt.js'
@@ -32,11 +31,11 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
   }
 
   get readSet(): K[] {
-    return this.#ownKeys(this.#attempt.transaction.reads?.keys.keys() ?? [])
+    return this.#decodeInOrder(this.#attempt.transaction.reads?.keysIn(this.#codec.extent) ?? [])
   }
 
   get writeSet(): K[] {
-    return this.#ownKeys(this.#attempt.transaction.writes.keysIn(this.#codec.extent))
+    return this.#decodeInOrder(this.#attempt.transaction.writes.keysIn(this.#codec.extent))
   }
 
   put(key: K, value: V, options?: unknown): void {
@@ -76,9 +75,8 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
     if (!this.#codec.isRemembered) this.#attempt.noteFirstWrite(this.#codec)
   }
 
-  #ownKeys(keys: Iterable<Bytes>): K[] {
-    const own = [...keys].filter((key) => contains(this.#codec.extent, key))
-    return own.sort().map((key) => this.#codec.decodeKey(key) as K)
+  #decodeInOrder(keys: Iterable<Bytes>): K[] {
+    return [...keys].sort().map((key) => this.#codec.decodeKey(key) as K)
   }
 }
 

@@ -56,6 +56,16 @@ const MEASURES = {
     const tx = writeAll()
     return (await costOf(() => tables.map((table) => tx.table(table).writeSet))) / count
   },
+  async "every table's readSet, between reads"(count) {
+    const { db, tables, costOf } = await storeWithTables(count)
+    const tx = db.begin({ isolation: 'serializable' })
+    const readSetAfterReads = (table) => {
+      for (const key of ['b', 'a', 'b']) tx.table(table).get(key)
+      return tx.table(table).readSet.join()
+    }
+    const cost = await costOf(() => expect(new Set(tables.map(readSetAfterReads))).toEqual(new Set(['a,b'])))
+    return cost / count
+  },
   async 'a commit to one more table'(count) {
     const { db, costOf, writeAll } = await storeWithTables(count)
     await writeAll().commit()

@@ -4,6 +4,7 @@ import { MAX_TRANSACTION_KEYS } from '../../limits.js'
 import { KeyMap } from '../key-map.js'
 import { type KeyRange, through } from '../key-range.js'
 import type { Version } from '../version.js'
+import { Memtable } from '../versions/memtable/memtable.js'
 
 export type Predicate = (version: Version) => boolean
 
@@ -36,6 +37,8 @@ export class ReadSet {
   readonly ranges: RangeRead[] = []
   /** The commits behind keys that were listed or counted, but whose values were not read. */
   #listedFrom: Set<number> | undefined
+  /** `keys` again, from the first `keysIn` on, for their order. Each has its step for a timestamp. */
+  #ordered: Memtable | undefined
 
   get dependencies(): number[] {
     const commits = new Set([...this.keys.values(), ...(this.#listedFrom ?? [])])
@@ -44,8 +47,21 @@ export class ReadSet {
   }
 
   addKey(key: Bytes, ts: number): void {
-    if (this.keys.size >= MAX_TRANSACTION_KEYS && this.keys.get(key) === undefined) throw tooManyReads()
+    const { size } = this.keys
+    if (size >= MAX_TRANSACTION_KEYS && this.keys.get(key) === undefined) throw tooManyReads()
     this.keys.set(key, ts)
+    if (this.keys.size > size) this.#ordered?.entries.add(key, undefined, size + 1, 0)
+  }
+
+  /** Those of `keys` that lie in the range, found without walking the others each time. */
+  *keysIn(range: KeyRange): Generator<Bytes> {
+    if (this.#ordered === undefined) {
+      this.#ordered = new Memtable()
+      let step = 0
+      for (const key of this.keys.keys()) this.#ordered.entries.add(key, undefined, ++step, 0)
+    }
+    const cursor = this.#ordered.visible(range, false, Infinity)
+    for (let version = cursor.next(); version !== undefined; version = cursor.next()) yield version.key
   }
 
   addListed(ts: number): void {
