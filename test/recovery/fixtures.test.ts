@@ -8,7 +8,7 @@ import { describe, expect, test } from 'vitest'
 import { salvage, verify } from '../../src/index.js'
 import { readFiles } from '../../tools/crash/real/files.js'
 import { contentsOf } from '../fixtures/contents.mjs'
-import { openAt, storePath } from '../support/stores.js'
+import { errorOf, openAt, storePath, tinyEnvironment } from '../support/stores.js'
 import { layoutOf, logOf } from './repair/files.js'
 import { copyOfFixture, expectedOf, FIXTURES } from './repair/fixtures.js'
 
@@ -84,6 +84,38 @@ test('the recent tree of its fixture has several index pages, deletes and large 
   expect(root.recent.length).toBeGreaterThan(1)
   expect(root.recent.some(({ purgeTs }) => purgeTs < Infinity)).toBe(true)
   expect(values.some(({ ts }) => root.versions.every(({ maxTs }) => maxTs < ts))).toBe(true)
+})
+
+describe('format-2/collected', () => {
+  const { closedAt, deletes } = expectedOf('format-2/collected')
+
+  test('has purge marks, which refuse only the positions that missed a delete', async () => {
+    const path = copyOfFixture('format-2/collected')
+    expect((await verify(path)).problems).toEqual([])
+    const db = await openAt(path, {}, { ...tinyEnvironment, now: () => closedAt })
+    expect(db.stats().oldestTs).toBe(deletes.table)
+    for (const [keyspace, range, ts] of [
+      [db, { lte: '' }, deletes.empty],
+      [db, { prefix: 'a key' }, deletes.root],
+      [db.table('deleted'), {}, deletes.table],
+    ]) {
+      const { code } = await errorOf(() => keyspace.changes({ after: ts - 1, range }))
+      expect(code).toBe('MVCC_SNAPSHOT_TOO_OLD')
+      await keyspace.changes({ after: ts, range }).return()
+    }
+    await db.table('quiet').changes({ after: 0 }).return()
+  })
+
+  test.each([
+    [599, ['first', 'second', 'third']],
+    [600, ['second', 'third']],
+    [1600, ['third']],
+  ])('has clock notes, so that %i ms later it keeps %j', async (laterMs, kept) => {
+    const environment = { ...tinyEnvironment, now: () => closedAt + laterMs }
+    const db = await openAt(copyOfFixture('format-2/collected'), {}, environment)
+    await db.gc()
+    expect([...db.history('clock')].map(({ value }) => value)).toEqual(kept)
+  })
 })
 
 test('the reader in docs/format.md finds the versions of both trees', async () => {
