@@ -169,6 +169,8 @@ export class Store implements CommitSink {
       this.engine.collectSome()
       await this.checkpointer.run()
     } catch (error) {
+      // A test's teardown may remove the directory first. With an empty log there was nothing to save in it.
+      if (this.#lock?.failure !== undefined && this.log.bytes === 0) return
       // Commits have heard of the trouble. It is news only if it took acknowledged ones with it.
       const isKnown = hadFailed || this.log.shortage !== undefined
       if (!isKnown || pending.syncedTs !== pending.acknowledgedTs) throw error

@@ -273,3 +273,15 @@ test.runIf(process.platform === 'linux')('a closed store holds no directory open
   await db.close()
   expect(held()).toEqual([])
 })
+
+test.skipIf(process.platform === 'win32').each([
+  ['only read', (db) => db.get('key')],
+  ['checkpointed', (db) => db.put('key', 1).then(() => db.checkpoint())],
+])('a store that was %s closes quietly once its directory is removed', async (_, use) => {
+  const path = storePath()
+  const db = await openAt(path)
+  await use(db)
+  remove(path)
+  await db.close()
+  expect(fs.existsSync(path)).toBe(false)
+})
