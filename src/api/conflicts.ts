@@ -2,8 +2,9 @@ import { toBuffer } from '../bytes.js'
 import { type Conflict, ConflictError, messageOf } from '../errors.js'
 import { contains } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
+import { tablePrefixOf } from '../mvcc/table-prefix.js'
 import type { KeyConflict, RawConflict } from '../mvcc/transactions/validation.js'
-import { type KeyspaceCodec, tablePrefixOf } from './keyspace-codec.js'
+import type { KeyspaceCodec } from './keyspace-codec.js'
 import { show } from './options.js'
 
 /** Says that every attempt of a `transaction()` lost to a plain `put` or `delete`. */

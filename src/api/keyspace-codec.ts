@@ -14,12 +14,10 @@ import {
   withPrefix,
 } from '../mvcc/key-range.js'
 import { type Choice, ENCODING_OPTIONS, ROOT_KEYSPACE, type Settings } from '../mvcc/settings.js'
+import { TABLE_MARK, tablePrefixOf } from '../mvcc/table-prefix.js'
 import type { Version } from '../mvcc/version.js'
 import type { Range, TableOptions } from './option-types.js'
 import { wrongArgument } from './options.js'
-
-/** No UTF-8 or tuple key starts with this byte. */
-export const TABLE_MARK = '\xff'
 
 /** The name's length comes first, so that no table's prefix starts another's. */
 export function tablePrefix(name: unknown): Bytes {
@@ -40,11 +38,6 @@ export function rowsOf(keyspace: string): KeyRange {
   return keyspace === ROOT_KEYSPACE ? { low: '', high: TABLE_MARK } : withPrefix(tablePrefix(keyspace))
 }
 
-/** The prefix that `key` would have as a row of a table. */
-export function tablePrefixOf(key: Bytes): Bytes | undefined {
-  return key.startsWith(TABLE_MARK) && key.length >= 2 ? key.slice(0, 2 + key.charCodeAt(1)) : undefined
-}
-
 /** Turns the keys and values of the root or of one table into stored bytes, and back. */
 export class KeyspaceCodec {
   readonly encodings: Choice
@@ -56,7 +49,8 @@ export class KeyspaceCodec {
   readonly #values: ValueCodec
   /** A root with binary keys sees the rows of tables, whose values may be in another encoding. */
   readonly #decodesTableRows: boolean
-  #isRemembered = false
+  /** What `settings.forgotten` was when the store was seen to remember these encodings. */
+  #rememberedAt = -1
 
   /** Without a `table` it is the root. */
   constructor(settings: Settings, table: string | undefined, options: TableOptions) {
@@ -78,11 +72,11 @@ export class KeyspaceCodec {
 
   /** Whether the store already knows these encodings, so that a write has nothing to add. */
   get isRemembered(): boolean {
-    return this.#isRemembered
+    return this.#rememberedAt === this.settings.forgotten
   }
 
   encodeKey(key: unknown): Bytes {
-    if (!this.#isRemembered) this.#checkEncodings()
+    if (!this.isRemembered) this.#checkEncodings()
     const encoded = this.#keys.encode(key)
     const bytes = this.#prefix === '' ? encoded : this.#prefix + encoded
     if (bytes.length > MAX_KEY_BYTES) {
@@ -95,7 +89,7 @@ export class KeyspaceCodec {
   }
 
   decodeKey(bytes: Bytes): unknown {
-    if (!this.#isRemembered) this.#checkEncodings()
+    if (!this.isRemembered) this.#checkEncodings()
     return this.#keys.decode(this.#prefix === '' ? bytes : bytes.slice(this.#prefix.length))
   }
 
@@ -124,7 +118,9 @@ export class KeyspaceCodec {
 
   /** Until the first write, another handle may still settle the keyspace on other encodings. */
   #checkEncodings(): void {
-    this.#isRemembered = this.settings.changeFor(this.encodings) === undefined && !this.settings.isSupposing
+    const { settings } = this
+    if (settings.changeFor(this.encodings) === undefined && !settings.isSupposing)
+      this.#rememberedAt = settings.forgotten
   }
 
   #checkTableOf(key: Bytes): void {

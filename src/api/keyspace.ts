@@ -10,7 +10,7 @@ import { conflictError } from './conflicts.js'
 import { FirstWrites } from './first-writes.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions, Range } from './option-types.js'
-import { BOUNDS_RULES, checkFunction, checkOptions, checkWriteOptions, wrongArgument } from './options.js'
+import { BOUNDS_RULES, checkFunction, checkOptions, checkWriteOptions, DELETE_RULES, wrongArgument } from './options.js'
 import { ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
 import type { ChangeSet, ConstraintReader, HistoryEntry, Keyspace, Reader, Table } from './types.js'
@@ -28,7 +28,7 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
 
   put(key: K, value: V, options?: unknown): Promise<number> {
     try {
-      if (options !== undefined) checkWriteOptions(options, 'put')
+      if (options !== undefined) checkWriteOptions(options, DELETE_RULES, 'put')
       return this.#commit(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
     } catch (error) {
       return this.#refuse(error)
@@ -37,7 +37,7 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
 
   delete(key: K, options?: unknown): Promise<number> {
     try {
-      if (options !== undefined) checkWriteOptions(options, 'delete')
+      if (options !== undefined) checkWriteOptions(options, DELETE_RULES, 'delete')
       return this.#commit(this.#codec.encodeKey(key), undefined)
     } catch (error) {
       return this.#refuse(error)

@@ -66,7 +66,21 @@ export const BOUNDS_RULES: Rules = {
 export const RANGE_RULES: Rules = { ...BOUNDS_RULES, reverse: boolean, limit: or(wholeNumber(0), Infinity) }
 export const CHANGES_RULES: Rules = { after: wholeNumber(0), range: anything, signal }
 export const SALVAGE_RULES: Rules = { bestEffort: boolean }
-const WRITE_RULES: Rules = {}
+export const DELETE_RULES: Rules = {}
+export const PUT_RULES: Rules = {
+  ttlMs: { expected: 'a number of milliseconds, 0 or more', accepts: isMilliseconds },
+  expiresAt: {
+    expected: 'a Date or Unix milliseconds, from 1970 on',
+    accepts: (value) => isMilliseconds(types.isDate(value) ? Date.prototype.getTime.call(value) : value),
+  },
+}
+export const INDEX_RULES: Rules = { on: anything, unique: boolean, multi: boolean }
+export const INDEX_RANGE_RULES: Rules = { ...RANGE_RULES, after: anything }
+export const DUMP_RULES: Rules = { dropExpiry: boolean }
+
+function isMilliseconds(value: unknown): boolean {
+  return typeof value === 'number' && value >= 0 && value <= Number.MAX_SAFE_INTEGER
+}
 
 const NONE = Object.freeze({})
 
@@ -97,14 +111,19 @@ export function checkOptions<Options extends object>(
 }
 
 /** `map` and `forEach` hand their callback an index and the collection too, and those are no options. */
-export function checkWriteOptions(options: unknown, subject: string): void {
+export function checkWriteOptions<Options extends object>(
+  options: unknown,
+  rules: Rules,
+  subject: string,
+): Partial<Options> {
   try {
-    if (!isRecord(options)) return
-    for (const name in options) checkName(name, WRITE_RULES, subject)
-    for (const name of getterNames(options)) checkName(name, WRITE_RULES, subject)
+    if (!isRecord(options)) return NONE
+    if (Object.getPrototypeOf(options) !== Object.prototype)
+      for (const name of getterNames(options)) checkName(name, rules, subject)
   } catch (error) {
     throw error instanceof MvccError ? error : unreadable(subject, error)
   }
+  return checkOptions(options as Options, rules, subject)
 }
 
 /** An `Error` from a getter is the user's own, and passes unchanged. */

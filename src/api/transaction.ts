@@ -6,7 +6,7 @@ import { decodeConflicts } from './conflicts.js'
 import { TableHandle } from './keyspace.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { Range } from './option-types.js'
-import { checkFunction, checkWriteOptions } from './options.js'
+import { checkFunction, checkWriteOptions, DELETE_RULES } from './options.js'
 import { parseRange, ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
 import type {
@@ -40,13 +40,13 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
 
   put(key: K, value: V, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
-    if (options !== undefined) checkWriteOptions(options, 'put')
+    if (options !== undefined) checkWriteOptions(options, DELETE_RULES, 'put')
     this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
   }
 
   delete(key: K, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
-    if (options !== undefined) checkWriteOptions(options, 'delete')
+    if (options !== undefined) checkWriteOptions(options, DELETE_RULES, 'delete')
     this.#write(this.#codec.encodeKey(key), undefined)
   }
 

@@ -36,6 +36,8 @@ export type SettingChange = { readonly retain: Retain } | Encodings
 /** What a store remembers besides its versions. */
 export class Settings {
   retain: Retain
+  /** Counts the keyspaces whose encodings were forgotten, so that a handle knows to look again. */
+  forgotten = 0
   readonly #encodings = new Map<string, Encodings>()
   #supposed: Settings | undefined
 
@@ -67,9 +69,12 @@ export class Settings {
     }
   }
 
+  /** A change to no chosen encoding at all forgets the keyspace. */
   apply(change: SettingChange): void {
     if ('retain' in change) this.retain = change.retain
-    else this.#encodings.set(change.keyspace, change)
+    else if (ENCODING_OPTIONS.some((option) => change[option] !== 'binary'))
+      this.#encodings.set(change.keyspace, change)
+    else if (this.#encodings.delete(change.keyspace)) this.forgotten++
   }
 
   /** What a write with `used` would have the store remember, if that is news. Throws if they disagree. */

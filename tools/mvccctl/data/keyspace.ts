@@ -1,4 +1,5 @@
-import { TABLE_MARK, tablePrefix } from '../../../src/api/keyspace-codec.js'
+import { tablePrefix } from '../../../src/api/keyspace-codec.js'
+import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
 import { type Bytes, spanToBytes, toBuffer, toBytes } from '../../../src/bytes.js'
 import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'

@@ -1,4 +1,4 @@
-import { TABLE_MARK } from '../../../src/api/keyspace-codec.js'
+import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
 import type { Bytes } from '../../../src/bytes.js'
 import { decodeText } from '../../../src/codec/text.js'
 import { type Encodings, ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
