@@ -108,7 +108,11 @@ export class KeyspaceCodec {
 
   encodeBounds({ gt, gte, lt, lte, prefix }: Range<unknown>): KeyRange {
     let range = this.extent
-    if (prefix !== undefined) range = intersect(range, withPrefix(this.encodeKey(prefix)))
+    if (prefix !== undefined) {
+      if (this.encodings.keyEncoding === 'number')
+        throw invalidArgument("A 'number' key has no prefix. Give the range with gte and lt.")
+      range = intersect(range, withPrefix(this.encodeKey(prefix)))
+    }
     if (gte !== undefined) range = startingAt(range, this.encodeKey(gte))
     if (gt !== undefined) range = startingAt(range, keyAfter(this.encodeKey(gt)))
     if (lt !== undefined) range = endingBefore(range, this.encodeKey(lt))

@@ -10,7 +10,14 @@ import { conflictError } from './conflicts.js'
 import { FirstWrites } from './first-writes.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions, Range } from './option-types.js'
-import { BOUNDS_RULES, checkFunction, checkOptions, checkWriteOptions, DELETE_RULES, wrongArgument } from './options.js'
+import {
+  BOUNDS_RULES,
+  checkFunction,
+  checkOptions,
+  checkWriteOptions,
+  DELETE_RULES,
+  wrongArgument,
+} from './options.js'
 import { ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
 import type { ChangeSet, ConstraintReader, HistoryEntry, Keyspace, Reader, Table } from './types.js'

@@ -1,6 +1,6 @@
 /** This file and types.ts name no type of Node's, so that they compile without @types/node. */
 
-export type TupleElement = string | number | bigint | boolean | Uint8Array
+export type TupleElement = string | number | bigint | boolean | null | Date | Uint8Array
 export type Tuple = readonly TupleElement[]
 
 /** What each encoding takes and gives. */
@@ -8,6 +8,7 @@ export interface KeyTypes {
   utf8: string
   binary: Uint8Array
   tuple: Tuple
+  number: number
 }
 export interface ValueTypes {
   msgpack: unknown
@@ -27,7 +28,9 @@ export type KeyFor<K> = [K] extends [string]
     ? 'binary'
     : [K] extends [Tuple]
       ? 'tuple'
-      : never
+      : [K] extends [number]
+        ? 'number'
+        : never
 export type ValueFor<V> =
   'msgpack' | 'json' | ([V] extends [string] ? 'utf8' : never) | ([V] extends [Uint8Array] ? 'binary' : never)
 
@@ -38,9 +41,11 @@ export type Bound<K> = K extends string
     ? Tuple
     : K extends Uint8Array
       ? Uint8Array
-      : K
-/** The prefix of a tuple is its first elements, with their types. */
-export type Prefix<K> = K extends Tuple ? Readonly<Partial<K>> & Tuple : Bound<K>
+      : K extends number
+        ? number
+        : K
+/** The prefix of a tuple is its first elements, with their types. A number has none. */
+export type Prefix<K> = K extends Tuple ? Readonly<Partial<K>> & Tuple : K extends number ? never : Bound<K>
 
 /** `AbortSignal`, from whichever of Node's and the DOM's declarations the program has. */
 export type Signal = typeof globalThis extends { AbortSignal: { prototype: infer Instance } }

@@ -37,7 +37,7 @@ const anything: Rule = { expected: 'anything', accepts: () => true }
 const isolation = oneOf('snapshot', 'serializable')
 
 export const TABLE_RULES: Rules = {
-  keyEncoding: oneOf('utf8', 'binary', 'tuple'),
+  keyEncoding: oneOf('utf8', 'binary', 'tuple', 'number'),
   valueEncoding: oneOf('msgpack', 'json', 'utf8', 'binary'),
 }
 export const OPEN_RULES: Rules = {

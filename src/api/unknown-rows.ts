@@ -50,9 +50,10 @@ function isOnlyReading(engine: Engine, wanted: Encodings, option: EncodingOption
   })
 }
 
+/** A number key is also a tuple of one number, so it is never clear. */
 function isKeyClear({ key }: Version, { keyEncoding }: Encodings, prefixLength: number): boolean {
   const bytes = key.slice(prefixLength)
-  return (['utf8', 'tuple'] as const).every(
+  return (['utf8', 'tuple', 'number'] as const).every(
     (encoding) => holds(() => keyCodecs[encoding].decode(bytes) !== undefined) === (encoding === keyEncoding),
   )
 }

@@ -1,6 +1,6 @@
 import type { Bytes, Span } from '../bytes.js'
 
-export type KeyEncoding = 'utf8' | 'binary' | 'tuple'
+export type KeyEncoding = 'utf8' | 'binary' | 'tuple' | 'number'
 export type ValueEncoding = 'msgpack' | 'json' | 'utf8' | 'binary'
 
 export interface KeyCodec {

@@ -4,12 +4,13 @@ import { encodeJson } from './json/encode.js'
 import { decodeMsgpack } from './msgpack/decode.js'
 import { encodeMsgpack } from './msgpack/encode.js'
 import { binaryKeys, binaryValues, utf8Keys, utf8Values } from './raw.js'
-import { tupleKeys } from './tuple.js'
+import { numberKeys, tupleKeys } from './tuple.js'
 
 export const keyCodecs: Record<KeyEncoding, KeyCodec> = {
   utf8: utf8Keys,
   binary: binaryKeys,
   tuple: tupleKeys,
+  number: numberKeys,
 }
 
 export const valueCodecs: Record<ValueEncoding, ValueCodec> = {

@@ -21,7 +21,7 @@ export function packEncodings({ keyspace, keyEncoding, valueEncoding }: Encoding
 export function readEncodings(fields: Fields): Encodings {
   return {
     keyspace: toBuffer(fields.bytes()).toString(),
-    keyEncoding: fields.choice(['utf8', 'binary', 'tuple']),
+    keyEncoding: fields.choice(['utf8', 'binary', 'tuple', 'number']),
     valueEncoding: fields.choice(['msgpack', 'json', 'utf8', 'binary']),
   }
 }

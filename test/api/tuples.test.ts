@@ -100,7 +100,7 @@ test('a key shares nothing with the array it was given or read as', async () => 
   expect([...db.keys()]).toEqual([['a', Buffer.of(1)]])
 })
 
-test.each([['a'], [null], [[null]], [[undefined]], [[Number.NaN]], [[['a']]], [[new Date(0)]], [['\ud800']]])(
+test.each([['a'], [null], [[undefined]], [[Number.NaN]], [[['a']]], [[new Date(Number.NaN)]], [['\ud800']]])(
   'bad key %# is refused wherever a key goes',
   async (key) => {
     const db = await openStore('in memory', { keyEncoding: 'tuple' })

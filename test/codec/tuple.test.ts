@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { keyCodecs } from '../../src/codec/index.js'
+import { encodeElement, endOfElement, isElement } from '../../src/codec/tuple.js'
 import { MAX_KEY_BYTES } from '../../src/limits.js'
 import {
   bigints,
@@ -13,9 +14,10 @@ import {
   strings,
 } from './support.js'
 
-const { tuple } = keyCodecs
+const { tuple, number } = keyCodecs
 const check = propertyChecker('tuple keys')
-const types = [fc.boolean(), numbers, bigints, strings, buffers]
+const dates = fc.date({ noInvalidDate: true })
+const types = [fc.constant(null), fc.boolean(), numbers, bigints, strings, buffers, dates]
 const tuples = fc.array(fc.oneof(...types), { maxLength: 3 })
 
 /** Two tuples that agree up to an element of one type, where the order is really decided. */
@@ -28,11 +30,13 @@ const neighbours = fc
 const pairs = fc.oneof(neighbours, fc.tuple(tuples, tuples))
 
 const order = (a, b) => (a < b ? -1 : a > b ? 1 : 0)
-const rank = (element) => ['boolean', 'number', 'bigint', 'string', 'object'].indexOf(typeof element)
+const RANKS = [undefined, Boolean, Number, BigInt, String, Buffer, Date]
+const rank = (element) => RANKS.indexOf(element?.constructor)
 
 function compareElements(a, b) {
   if (rank(a) !== rank(b)) return order(rank(a), rank(b))
-  return rank(a) < rank('') ? order(a, b) : Buffer.compare(Buffer.from(a), Buffer.from(b))
+  const isBytes = typeof a === 'string' || Buffer.isBuffer(a)
+  return isBytes ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : order(a, b)
 }
 
 function compareTuples(a, b) {
@@ -54,7 +58,9 @@ test.each([
   [['a\0\x01\x02\xe9'], '40 61 0101 0102 02 c3a9 00'],
   [[Buffer.from([0, 1, 255])], '50 0101 0102 ff 00'],
   [['user', 42], '40 75736572 00 20 c045000000000000'],
-])('format 1: %o', (key, hex) => {
+  [[null, null], '08 08'],
+  [[new Date(42), new Date(-1)], '60 c045000000000000 60 400fffffffffffff'],
+])('the bytes of %o', (key, hex) => {
   expect(hexOf(tuple.encode(key))).toBe(hex.replaceAll(' ', ''))
   expect(tuple.decode(bytesOf(hex))).toStrictEqual(key)
 })
@@ -95,8 +101,51 @@ test('-0 is 0, and a long string keeps its NUL and its U+FEFF', () => {
   expect(tuple.decode(tuple.encode(key))).toStrictEqual(key)
 })
 
+const NOT_ELEMENTS = [
+  Number.NaN,
+  undefined,
+  [1],
+  {},
+  new Date(Number.NaN),
+  Symbol(),
+  new Uint16Array(1),
+  order,
+]
+
+test('isElement says what encodeElement takes, and endOfElement where it ends', () => {
+  expect(NOT_ELEMENTS.filter(isElement)).toEqual([])
+  check(
+    fc.property(tuples, (key) => {
+      const bytes = tuple.encode(key)
+      let at = 0
+      for (const element of key) {
+        const end = endOfElement(bytes, at)
+        expect([isElement(element), bytes.slice(at, end)]).toEqual([true, encodeElement(element, 0)])
+        expectFailure(() => endOfElement(bytes.slice(0, end - 1), at), 'MVCC_INVALID_KEY')
+        at = end
+      }
+    }),
+  )
+})
+
+test('a number key is a tuple of that number, and nothing else is one', () => {
+  check(
+    fc.property(numbers, (key) => {
+      expect(number.encode(key)).toBe(tuple.encode([key]))
+      expect(number.decode(number.encode(key))).toBe(key)
+    }),
+  )
+  for (const key of [Number.NaN, '1', 1n, [1], null, new Date(1)]) {
+    expectFailure(() => number.encode(key), 'MVCC_INVALID_KEY', 'must be a number')
+  }
+  const others = [[], [1, 2], [new Date(1)], ['1234567']].map(tuple.encode)
+  for (const bytes of [...others, bytesOf('20 fff8000000000000'), bytesOf('20 7fffffffffffffff')]) {
+    expectFailure(() => number.decode(bytes), 'MVCC_INVALID_KEY', "for the 'number' encoding")
+  }
+})
+
 test('other elements are refused by their index', () => {
-  for (const element of [Number.NaN, null, undefined, [1], {}, new Date(), Symbol(), '\ud800']) {
+  for (const element of [...NOT_ELEMENTS, '\ud800']) {
     expectFailure(() => tuple.encode(['a', element]), 'MVCC_INVALID_KEY', 'key[1] is')
   }
   expectFailure(() => tuple.encode(new Array(2 ** 32 - 1)), 'MVCC_INVALID_KEY', 'key[0] is')
@@ -128,6 +177,8 @@ test.each([
   ['a short number', '20 80'],
   ['NaN', '20 fff8000000000000'],
   ['-0', '20 7fffffffffffffff'],
+  ['half a millisecond', '60 bfe0000000000000'],
+  ['a time past the last Date', '60 c340000000000000'],
   ['-0n', '30 ffff'],
   ['a padded bigint', '31 0002 0001'],
   ['a short bigint', '31 ffff 01'],

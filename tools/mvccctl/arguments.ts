@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { KeyEncoding, ValueEncoding } from '../../src/index.js'
 
 export const SOURCE_HELP = "a store's directory, a dump, or - for a dump on standard input"
-export const KEY_HELP = `text; for tuple keys JSON, as in '["user",42]'; for binary keys 0x and hex`
+export const KEY_HELP = `text or a number; for tuple keys JSON, as in '["user",42]'; for binary keys 0x and hex`
 
 export interface EncodingFlags {
   keyEncoding?: KeyEncoding
@@ -15,7 +15,7 @@ export interface ReadFlags extends EncodingFlags {
   json?: boolean
 }
 
-export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'tuple']
+export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'tuple', 'number']
 export const VALUE_ENCODINGS: readonly ValueEncoding[] = ['msgpack', 'json', 'utf8', 'binary']
 
 /** A parser for an option that takes a whole number. */

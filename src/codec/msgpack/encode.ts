@@ -9,6 +9,7 @@ import { MAX_NESTING } from '../../limits.js'
 import { describe, invalidValue } from '../failures.js'
 import { elementOf, itemsOf, kindOf, lengthOf, MAX_PARTS, TOO_DEEP, TOO_MANY_ENTRIES } from '../plain-data.js'
 import { Refusal } from '../refusal.js'
+import { timeOf } from '../time.js'
 import { type ValueWriter, writeValue } from '../value-writer.js'
 import { Extension, Tag } from './format.js'
 import {
@@ -60,7 +61,7 @@ function writeAnyObject(out: ValueWriter, value: object, depth: number): void {
 }
 
 function writeDate(out: ValueWriter, date: Date): void {
-  const timeMs = Date.prototype.getTime.call(date)
+  const timeMs = timeOf(date)
   if (Number.isNaN(timeMs)) throw Refusal.of('an invalid Date')
   writeTimestamp(out, timeMs)
 }

@@ -3,8 +3,7 @@ import { copyOut } from '../binary.js'
 import { unreadableValue } from '../failures.js'
 import { MAX_PARTS, TOO_MANY_OBJECTS } from '../plain-data.js'
 import { readText } from '../text.js'
-
-const MAX_TIME_MS = 8.64e15
+import { MAX_TIME_MS } from '../time.js'
 
 /** For each exponent of a finite double, the worth of its last bit. */
 const UNITS = new Float64Array(0x7ff).fill(Number.MIN_VALUE)

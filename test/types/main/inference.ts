@@ -54,7 +54,7 @@ await open<string, Account>('data', { keyEncoding: 'tuple' })
 await open<string | PostKey, Account>('data', { keyEncoding: 'tuple' })
 // @ts-expect-error: an object is not UTF-8
 await open<string, Account>('data', { valueEncoding: 'utf8' })
-// @ts-expect-error: a number is a key only inside a tuple
+// @ts-expect-error: a number key needs its encoding
 await open<number, Account>()
 // @ts-expect-error: no such option
 await open('data', { durabilty: 'relaxed' })

@@ -1,11 +1,11 @@
 import { tablePrefix } from '../../../src/api/keyspace-codec.js'
-import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
 import { type Bytes, spanToBytes, toBuffer, toBytes } from '../../../src/bytes.js'
 import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
 import { decodeText } from '../../../src/codec/text.js'
 import { invalidArgument, MvccError } from '../../../src/errors.js'
 import { ALL_KEYS, type KeyRange, withPrefix } from '../../../src/mvcc/key-range.js'
+import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
 import type { EncodingFlags } from '../arguments.js'
 import { parseExactly } from './exact-json.js'
 import { keyLiteral, literal } from './literal.js'
@@ -80,6 +80,7 @@ export class Keyspace {
   /** The stored form of a key or bound that was typed on the command line. */
   parseKey(text: string): Bytes {
     if (this.keyEncoding === 'tuple') return this.prefix + parseTuple(text)
+    if (this.keyEncoding === 'number') return this.prefix + parseNumber(text)
     const bytes = this.keyEncoding !== 'utf8' && text.startsWith('0x') ? parseHex(text.slice(2)) : undefined
     if (bytes !== undefined) return this.prefix + toBytes(bytes)
     if (this.keyEncoding !== 'binary') return this.prefix + keyCodecs.utf8.encode(text)
@@ -94,6 +95,11 @@ function parseTuple(text: string): Bytes {
     if (!(error instanceof MvccError)) throw error
     throw invalidArgument(`The keys here are tuples, written as in '["user",42]'. ${error.message}`)
   }
+}
+
+function parseNumber(text: string): Bytes {
+  if (NUMBER.test(text) || /^-?Infinity$/.test(text)) return keyCodecs.number.encode(Number(text))
+  throw invalidArgument(`The keys here are numbers, and ${literal(text)} is not one.`)
 }
 
 function textOrBuffer(bytes: Bytes): string | Buffer {

@@ -1,7 +1,7 @@
-import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
 import type { Bytes } from '../../../src/bytes.js'
 import { decodeText } from '../../../src/codec/text.js'
 import { type Encodings, ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
+import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
 import type { EncodingFlags } from '../arguments.js'
 import { Keyspace } from './keyspace.js'
 

@@ -43,6 +43,7 @@ export class PrefixSizes implements Observer {
 }
 
 function prefixOf(keyspace: Keyspace, stored: Bytes): Bytes {
+  if (keyspace.keyEncoding === 'number') return ''
   const tuple = keyspace.keyEncoding === 'tuple' && keyspace.decodeKey(stored)
   // Only a string is likely to name a kind of row. Any other first element is an id.
   if (Array.isArray(tuple)) return typeof tuple[0] === 'string' ? tupleKeys.encode([tuple[0]]) : ''
