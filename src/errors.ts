@@ -51,7 +51,10 @@ export interface Conflict<K = unknown> {
   table?: string
   /** The newest commit that wrote the key. */
   conflictingTs?: number
+  /** A constraint's name, or a unique index's. */
   constraint?: string
+  /** For a unique index: the key that two rows wanted. `key` is the row that came second. */
+  indexKey?: unknown
 }
 
 /** A commit that validation refused. The transaction is already aborted. */

@@ -1,4 +1,5 @@
 export { load, open } from './api/entry-points.js'
+export type { Index, IndexEntry, IndexInfo, IndexKey, IndexOptions, IndexRange } from './api/index-types.js'
 export type {
   ChangesOptions,
   Isolation,
@@ -15,10 +16,12 @@ export type {
 } from './api/option-types.js'
 export { salvage, verify } from './api/repair.js'
 export type {
+  Change,
   ChangeSet,
   CommitResult,
   ConstraintReader,
   Database,
+  DumpOptions,
   Entry,
   HistoryEntry,
   Keyspace,
@@ -27,11 +30,13 @@ export type {
   Savepoint,
   Stats,
   Table,
+  TableInfo,
   Transaction,
   TransactionReader,
   TransactionStatus,
   TransactionTable,
 } from './api/types.js'
+export type { PutOptions, UpdateOptions } from './api/write-types.js'
 export { type Conflict, ConflictError, type ConflictType, type ErrorCode, MvccError } from './errors.js'
 export type { LostCommits, LostRange, SalvageOptions, SalvageReport } from './recovery/salvage/report.js'
 export type { Problem, VerifyReport } from './recovery/verify/report.js'

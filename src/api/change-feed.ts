@@ -1,12 +1,13 @@
 import type { Engine } from '../mvcc/engine.js'
 import { Feed } from '../mvcc/history/feed.js'
+import { Expiry } from '../mvcc/version.js'
 import { withCleanup } from './cleanup.js'
 import { Dispatcher } from './feeds/dispatcher.js'
 import { Follower } from './feeds/follower.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { ChangesOptions } from './option-types.js'
 import { BOUNDS_RULES, CHANGES_RULES, checkOptions } from './options.js'
-import type { ChangeSet } from './types.js'
+import type { Change, ChangeSet } from './types.js'
 
 /** A feed that is dropped without being ended must not hold history back. Weak, so the store can go too. */
 const abandoned = new FinalizationRegistry<{ dispatcher: WeakRef<Dispatcher>; follower: WeakRef<Follower> }>(
@@ -55,10 +56,13 @@ export function followChanges<K, V>(
         hasTurn = false
         const commit = dispatcher.read(follower)
         if (commit === undefined || commit.versions.length === 0) continue
-        const changes = commit.versions.map((version) => ({
-          key: codec.decodeKey(version.key) as K,
-          value: codec.decodeValue(version) as V | undefined,
-        }))
+        const changes = commit.versions.map((version): Change<K, V> => {
+          const change = {
+            key: codec.decodeKey(version.key) as K,
+            value: codec.decodeValue(version) as V | undefined,
+          }
+          return version instanceof Expiry ? { ...change, expired: true } : change
+        })
         yield { commitTs: commit.ts, changes }
       }
     } finally {

@@ -1,4 +1,4 @@
-import { toBuffer } from '../bytes.js'
+import { type Bytes, toBuffer } from '../bytes.js'
 import { type Conflict, ConflictError, messageOf } from '../errors.js'
 import { contains } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
@@ -19,21 +19,29 @@ export function decodeConflicts(
   codecs: readonly KeyspaceCodec[],
 ): Conflict[] {
   const byPrefix = new Map(codecs.map((codec) => [codec.extent.low, codec]))
-  return conflicts.map((conflict) => {
-    if (conflict.type === 'constraint') return { type: conflict.type, constraint: conflict.constraint }
-    const { type, conflictingTs } = conflict
-    const codec = [tablePrefixOf(conflict.key) ?? '', '']
+  const decodeRow = (row: Bytes): Pick<Conflict, 'table' | 'key'> => {
+    const codec = [tablePrefixOf(row) ?? '', '']
       .map((prefix) => byPrefix.get(prefix))
-      .find((each) => each !== undefined && contains(each.extent, conflict.key))
+      .find((each) => each !== undefined && contains(each.extent, row))
     const table = codec?.encodings.keyspace ?? ROOT_KEYSPACE
     let key: unknown
     try {
-      key = codec?.decodeKey(conflict.key)
+      key = codec?.decodeKey(row)
     } catch {
       // A key written through the binary view may not decode, and the conflict stands all the same.
     }
-    key ??= toBuffer(conflict.key)
-    return table === ROOT_KEYSPACE ? { type, key, conflictingTs } : { type, table, key, conflictingTs }
+    key ??= toBuffer(row)
+    return table === ROOT_KEYSPACE ? { key } : { table, key }
+  }
+  return conflicts.map((conflict): Conflict => {
+    if (conflict.type !== 'constraint')
+      return { type: conflict.type, ...decodeRow(conflict.key), conflictingTs: conflict.conflictingTs }
+    const { type, constraint, duplicate } = conflict
+    return {
+      type,
+      constraint,
+      ...(duplicate && { ...decodeRow(duplicate.row), indexKey: duplicate.indexKey }),
+    }
   })
 }
 
@@ -41,16 +49,29 @@ export function conflictError(
   conflicts: readonly RawConflict[],
   codecs: readonly KeyspaceCodec[],
   plainLosses?: PlainLosses,
+  outcome = 'Nothing was written.',
 ): ConflictError {
   const decoded = decodeConflicts(conflicts, codecs)
   const [first] = conflicts
   const others = conflicts.length > 1 ? ` (and ${conflicts.length - 1} more)` : ''
+  if (first.type === 'constraint' && first.duplicate !== undefined) {
+    const { duplicate } = first
+    const [holder] = decodeConflicts(
+      [{ ...first, duplicate: { ...duplicate, row: duplicate.holder } }],
+      codecs,
+    )
+    const message =
+      `The unique index ${show(first.constraint)} already has ${show(duplicate.indexKey)} for key ` +
+      `${show(holder.key)}, so ${placeOf(decoded[0])} cannot have it too${others}. ${outcome}`
+    return new ConflictError(message, decoded)
+  }
   if (first.type === 'constraint') {
     const detail = first.cause === undefined ? '' : `: ${messageOf(first.cause)}`
-    const message = `The commit breaks the constraint ${show(first.constraint)}${detail}${others}. Nothing was written.`
+    const message = `The commit breaks the constraint ${show(first.constraint)}${detail}${others}. ${outcome}`
     return new ConflictError(message, decoded, { cause: first.cause })
   }
-  const what = `A ${first.type} conflict on ${placeOf(decoded[0])} with commit ${first.conflictingTs}${others}.`
+  const rival = first.hasExpired ? 'its deadline' : `commit ${first.conflictingTs}`
+  const what = `A ${first.type} conflict on ${placeOf(decoded[0])} with ${rival}${others}.`
   const why =
     plainLosses === undefined
       ? 'Nothing was written through this transaction; run it again.'

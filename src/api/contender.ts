@@ -41,7 +41,9 @@ export class Contender {
     if (++this.#losses > 1 && this.#plainConflict === undefined) return
     this.#plainConflict = conflicts.find(
       (conflict): conflict is KeyConflict =>
-        conflict.type !== 'constraint' && this.#contention.isPlainWrite(conflict.conflictingTs),
+        conflict.type !== 'constraint' &&
+        !conflict.hasExpired &&
+        this.#contention.isPlainWrite(conflict.conflictingTs),
     )
   }
 

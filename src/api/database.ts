@@ -1,6 +1,6 @@
+import { historyToDump } from '../derived/live-history.js'
 import { invalidArgument } from '../errors.js'
 import { findViolations } from '../mvcc/invariants.js'
-import { FrozenHistory } from '../mvcc/transactions/durable-view.js'
 import type { TransactionMode } from '../mvcc/transactions/transaction.js'
 import { backUp } from '../recovery/backup.js'
 import { writeDump } from '../storage/dump/dump-writer.js'
@@ -12,11 +12,20 @@ import { Contention } from './contention.js'
 import { KeyspaceHandle, TableHandle } from './keyspace.js'
 import { KeyspaceCodec, tablePrefix } from './keyspace-codec.js'
 import type { Isolation, OpenOptions, RunOptions, TableOptions, TransactionOptions } from './option-types.js'
-import { BEGIN_RULES, checkFunction, checkOptions, RUN_RULES, TABLE_RULES, wrongArgument } from './options.js'
+import {
+  BEGIN_RULES,
+  checkFunction,
+  checkOptions,
+  DUMP_RULES,
+  RUN_RULES,
+  TABLE_RULES,
+  wrongArgument,
+} from './options.js'
 import { runTransaction } from './run-transaction.js'
 import { statsOf } from './stats.js'
+import { listTables, removeTable } from './tables.js'
 import { TransactionHandle } from './transaction.js'
-import type { Database, Stats, Table, Transaction } from './types.js'
+import type { Database, DumpOptions, Stats, Table, TableInfo, Transaction } from './types.js'
 
 const DEFAULT_RETRIES = 100
 
@@ -28,7 +37,7 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
 
   constructor(store: Store, options: Pick<OpenOptions, 'keyEncoding' | 'valueEncoding' | 'isolation'>) {
     const codec = new KeyspaceCodec(store.engine.settings, undefined, options)
-    super(store.engine, codec)
+    super(store.engine, codec, (callback, runOptions) => this.transaction(callback, runOptions))
     this.#store = store
     this.#codec = codec
     this.#isolation = options.isolation ?? 'snapshot'
@@ -73,10 +82,20 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
     engine.assertOpen()
     // A missing name would otherwise mean the root.
     tablePrefix(name)
-    return new TableHandle(
-      engine,
-      new KeyspaceCodec(engine.settings, name, checkOptions(options, TABLE_RULES, 'table')),
+    const codec = new KeyspaceCodec(engine.settings, name, checkOptions(options, TABLE_RULES, 'table'))
+    const table: Table<TK, TV> = new TableHandle(engine, codec, (callback, runOptions) =>
+      this.transaction((tx) => callback(tx.table(table)), runOptions),
     )
+    return table
+  }
+
+  tables(): TableInfo[] {
+    return listTables(this.#store.engine)
+  }
+
+  dropTable(name: string): Promise<boolean> {
+    this.#store.engine.guard.assertOutsideCheck()
+    return removeTable(this.#store.engine, name)
   }
 
   gc(belowTs?: number): Promise<void> {
@@ -93,8 +112,9 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
     return this.#store.checkpoint()
   }
 
-  dump(): AsyncIterableIterator<Uint8Array> {
-    const history = new FrozenHistory(this.#store.engine)
+  dump(options?: DumpOptions): AsyncIterableIterator<Uint8Array> {
+    const { dropExpiry = false } = checkOptions(options, DUMP_RULES, 'dump')
+    const history = historyToDump(this.#store.engine, dropExpiry)
     return withCleanup(writeDump(history, new Pacer(this.#store.environment.sliceMs)), () =>
       history.release(),
     )

@@ -1,3 +1,5 @@
+import { Derivation } from '../derived/derivation.js'
+import { finishDrops } from '../derived/upkeep.js'
 import { MiB } from '../limits.js'
 import { loadDump } from '../recovery/load.js'
 import { emptyContents, type OpenSettings, openInMemory, openOnDisk } from '../recovery/open.js'
@@ -69,6 +71,8 @@ async function adopt<K, V>(store: Store, options: OpenOptions): Promise<Database
       await store.log.flush()
       if (store.log.shortage !== undefined) throw store.log.shortage
     }
+    const derivation = Derivation.find(store.engine)
+    if (derivation !== undefined) await finishDrops(derivation)
     return database
   } catch (error) {
     await store.abandon().catch(() => {})

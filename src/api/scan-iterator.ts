@@ -5,12 +5,12 @@ import type { Scan } from '../mvcc/view.js'
 const IteratorPrototype: object = Object.getPrototypeOf(Object.getPrototypeOf([][Symbol.iterator]()))
 
 /** Decodes a scan lazily, and closes it however the iteration ends. It is no generator, for speed. */
-export class ScanIterator<Item> implements IterableIterator<Item> {
-  readonly #scan: Scan
-  readonly #decode: (version: Version) => Item
+export class ScanIterator<Item, Found = Version> implements IterableIterator<Item> {
+  readonly #scan: Scan<Found>
+  readonly #decode: (found: Found) => Item
   #remaining: number
 
-  constructor(scan: Scan, limit: number, decode: (version: Version) => Item) {
+  constructor(scan: Scan<Found>, limit: number, decode: (found: Found) => Item) {
     this.#scan = scan
     this.#decode = decode
     this.#remaining = limit
@@ -21,9 +21,9 @@ export class ScanIterator<Item> implements IterableIterator<Item> {
     let value: Item | undefined
     let done = true
     try {
-      const version = this.#remaining > 0 ? this.#scan.next() : undefined
-      if (version !== undefined) {
-        value = this.#decode(version)
+      const found = this.#remaining > 0 ? this.#scan.next() : undefined
+      if (found !== undefined) {
+        value = this.#decode(found)
         done = false
       }
     } finally {

@@ -1,3 +1,4 @@
+import { Derivation } from '../derived/derivation.js'
 import { pageBytesOf } from '../mvcc/versions/version-store.js'
 import type { Store } from '../storage/store.js'
 import { countRestingFeeds } from './feeds/dispatcher.js'
@@ -24,13 +25,17 @@ export function statsOf(store: Store): Stats {
     syncs: log.syncs,
     checkpoints: checkpointer.completed,
     pagesRead: checkpoints.pagesRead,
-    memtableBytes: memtables.reduce((sum, { entries }) => sum + entries.writtenBytes, 0),
+    memtableBytes: [...memtables, ...engine.derived.memtables].reduce(
+      (sum, { entries }) => sum + entries.writtenBytes,
+      0,
+    ),
     cacheBytes: checkpoints.cacheBytes,
     logBytes: log.bytes,
-    pageBytes: pageBytesOf(trees),
+    pageBytes: pageBytesOf(trees) + pageBytesOf(engine.derived.trees),
     logError: log.failure ?? log.shortage,
     checkpointError: checkpointer.failure,
     collectionError: engine.collectionFailure,
+    backgroundError: Derivation.find(engine)?.chores.failure,
     recovery: { ...recovery },
   }
 }

@@ -1,13 +1,17 @@
 import type { Bytes, Span } from '../bytes.js'
+import { NEVER } from '../mvcc/deriver.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { Version } from '../mvcc/version.js'
 import type { Attempt } from './attempt.js'
 import { decodeConflicts } from './conflicts.js'
+import { deadlineFrom } from './deadline.js'
+import { IndexHandle } from './index-handle.js'
+import type { Index } from './index-types.js'
 import { TableHandle } from './keyspace.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
 import type { Range } from './option-types.js'
 import { checkFunction, checkWriteOptions, DELETE_RULES } from './options.js'
-import { parseRange, ViewReader } from './reader.js'
+import { parseRange, scanRows, ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
 import type {
   CommitResult,
@@ -25,7 +29,7 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
   readonly #codec: KeyspaceCodec
 
   constructor(attempt: Attempt, codec: KeyspaceCodec) {
-    super(attempt.transaction, codec)
+    super(attempt.engine, attempt.transaction, codec)
     this.#attempt = attempt
     this.#codec = codec
   }
@@ -40,14 +44,43 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
 
   put(key: K, value: V, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
-    if (options !== undefined) checkWriteOptions(options, DELETE_RULES, 'put')
-    this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value))
+    const deadline = options === undefined ? NEVER : deadlineFrom(this.#attempt.engine, options)
+    this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value), deadline)
   }
 
   delete(key: K, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
     if (options !== undefined) checkWriteOptions(options, DELETE_RULES, 'delete')
-    this.#write(this.#codec.encodeKey(key), undefined)
+    this.#write(this.#codec.encodeKey(key), undefined, NEVER)
+  }
+
+  clear(range?: Range<K>): number {
+    const { engine, transaction } = this.#attempt
+    transaction.assertWritable()
+    const { bounds, reverse, limit } = parseRange(this.#codec, range)
+    let count = 0
+    try {
+      for (const key of new ScanIterator(
+        scanRows(engine, transaction, bounds, reverse, false),
+        limit,
+        (row) => row.key,
+      )) {
+        transaction.writes.set(key, undefined)
+        count++
+      }
+    } catch (error) {
+      // Part of the range must never be committed.
+      transaction.end('aborted')
+      throw error
+    }
+    return count
+  }
+
+  override index<XK, XV, IK>(index: unknown): Index<XK, XV, IK> {
+    const found = super.index<XK, XV, IK>(index)
+    const { codec } = IndexHandle.identify(index, this.#codec)
+    if (codec !== this.#attempt.codecs[0]) this.#attempt.noteTable(codec)
+    return found
   }
 
   where(predicate: (value: V, key: K) => unknown, range?: Range<K>): Entry<K, V>[] {
@@ -65,13 +98,13 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
       return !result.threw && Boolean(result.value)
     }
     const { bounds, reverse, limit } = parseRange(codec, range)
-    return [...new ScanIterator(transaction.scan(bounds, reverse, true, matches), limit, decode)]
+    return [...new ScanIterator(scanRows(engine, transaction, bounds, reverse, true, matches), limit, decode)]
   }
 
-  #write(key: Bytes, value: Span | undefined): void {
+  #write(key: Bytes, value: Span | undefined, deadline: number): void {
     // A getter in the value may have ended the transaction.
     this.#attempt.transaction.assertActive()
-    this.#attempt.transaction.writes.set(key, value)
+    this.#attempt.transaction.writes.set(key, value, deadline)
     if (!this.#codec.isRemembered) this.#attempt.noteFirstWrite(this.#codec)
   }
 
@@ -104,7 +137,7 @@ export class TransactionHandle<K, V> extends TransactionKeyspace<K, V> implement
     return this.#attempt.transaction.reads?.dependencies ?? []
   }
 
-  table<TK, TV>(table: Table<TK, TV>): TransactionTable<TK, TV> {
+  table<TK, TV>(table: Table<TK, TV> | string): TransactionTable<TK, TV> {
     const attempt = this.#attempt
     attempt.transaction.assertActive()
     const codec = TableHandle.codecOf(table, attempt.codecs[0])

@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /** What programs are written against. docs/api.md explains each member. */
 import type { Conflict, ConflictType } from '../errors.js'
+import type { Index, IndexInfo, IndexKeyAt, IndexOptions, IndexSource, Path } from './index-types.js'
 import type {
   ChangesOptions,
   Key,
@@ -15,6 +16,7 @@ import type {
   ValueFor,
   ValueTypes,
 } from './option-types.js'
+import type { PutOptions, UpdateOptions } from './write-types.js'
 
 /** With the defaults of the last two parameters, `next().value` would be untyped. */
 export type Items<Item> = IterableIterator<Item, undefined, unknown>
@@ -31,16 +33,23 @@ export interface HistoryEntry<V> {
   value: V | undefined
 }
 
+export interface Change<K, V> extends Entry<K, V | undefined> {
+  /** Only on the delete of a row that had expired. */
+  expired?: true
+}
+
 export interface ChangeSet<K, V> {
   commitTs: number
   /** In key order. The value of a delete is `undefined`. */
-  changes: Entry<K, V | undefined>[]
+  changes: Change<K, V>[]
 }
 
-export interface Reader<K = string, V = unknown> {
+export interface Reader<K = string, V = unknown> extends IndexSource<K, V> {
   /** `undefined` if the key is absent. */
   get(key: K): V | undefined
   has(key: K): boolean
+  /** The row's deadline in Unix milliseconds. `undefined` if it has none, or is absent. */
+  expiresAt(key: K): number | undefined
   /** Lazy, in byte order of the keys, and of the state at this call. */
   scan(range?: Range<K>): Items<Entry<K, V>>
   keys(range?: Range<K>): Items<K>
@@ -49,14 +58,30 @@ export interface Reader<K = string, V = unknown> {
 
 /** The latest state plus the writes of the commit that is being checked. */
 export interface ConstraintReader<K = string, V = unknown> extends Reader<K, V> {
-  table<TK, TV>(table: Table<TK, TV>): Reader<TK, TV>
+  table<TK = string, TV = unknown>(table: Table<TK, TV> | string): Reader<TK, TV>
 }
 
 /** What the database and its tables have in common. Reads see durable commits only. */
 export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
   /** Commits one write, and resolves to its timestamp once it is durable. */
-  put(key: K, value: V): Promise<number>
+  put(key: K, value: V, options?: PutOptions): Promise<number>
   delete(key: K): Promise<number>
+  /** A transaction on one key. `undefined` stands for an absent row, in and out. Resolves to the new value. */
+  update(
+    key: K,
+    change: (value: V | undefined) => V | undefined | PromiseLike<V | undefined>,
+    options?: UpdateOptions,
+  ): Promise<V | undefined>
+  /** Deletes a range of any size, in several commits, and resolves to the number of rows. */
+  clear(range?: Range<K>): Promise<number>
+  /** Resolves once the index can be read. With the stored definition it does nothing, so call it at every start. */
+  createIndex<const On extends Path<V> | readonly [Path<V>, ...Path<V>[]]>(
+    name: string,
+    options: IndexOptions<On>,
+  ): Promise<Index<K, V, IndexKeyAt<V, On>>>
+  indexes(): IndexInfo[]
+  /** Resolves to whether there was one. */
+  dropIndex(name: string): Promise<boolean>
   /** The key's versions that have not been collected, oldest first. */
   history(key: K): Items<HistoryEntry<V>>
   /** Durable commits, whole and in order. */
@@ -73,6 +98,19 @@ export interface Table<K = string, V = unknown> extends Keyspace<K, V> {
   readonly name: string
 }
 
+export interface TableInfo {
+  name: string
+  /** `'binary'` where none has been chosen. */
+  keyEncoding: KeyEncoding
+  /** A built-in encoding, or a codec of the user's. */
+  valueEncoding: string
+}
+
+export interface DumpOptions {
+  /** Allows a dump of rows that have deadlines. It cannot hold those, so once loaded the rows never expire. */
+  dropExpiry?: boolean
+}
+
 /** A keyspace as a transaction sees it. */
 export interface TransactionReader<K = string, V = unknown> extends Reader<K, V> {
   /** The entries that match. Under `'serializable'`, only a change to that result conflicts. */
@@ -84,8 +122,10 @@ export interface TransactionReader<K = string, V = unknown> extends Reader<K, V>
 }
 
 export interface TransactionTable<K = string, V = unknown> extends TransactionReader<K, V> {
-  put(key: K, value: V): void
+  put(key: K, value: V, options?: PutOptions): void
   delete(key: K): void
+  /** Deletes a range, and gives the number of rows. */
+  clear(range?: Range<K>): number
 }
 
 export type TransactionStatus = 'active' | 'committing' | 'committed' | 'aborted'
@@ -105,7 +145,7 @@ export interface ReadOnlyTransaction<K = string, V = unknown> extends Transactio
   readonly status: TransactionStatus
   /** The commits that were read from, ascending. Empty under snapshot isolation. */
   readonly dependencies: number[]
-  table<TK, TV>(table: Table<TK, TV>): TransactionReader<TK, TV>
+  table<TK = string, TV = unknown>(table: Table<TK, TV> | string): TransactionReader<TK, TV>
   /** Resolves to the commit timestamp, or `undefined` if nothing was written. Rejects with `ConflictError`. */
   commit(): Promise<number | undefined>
   /** `commit`, with a conflict as a result and not an error. */
@@ -116,7 +156,7 @@ export interface ReadOnlyTransaction<K = string, V = unknown> extends Transactio
 export interface Transaction<K = string, V = unknown>
   extends ReadOnlyTransaction<K, V>,
     TransactionTable<K, V> {
-  table<TK, TV>(table: Table<TK, TV>): TransactionTable<TK, TV>
+  table<TK = string, TV = unknown>(table: Table<TK, TV> | string): TransactionTable<TK, TV>
   savepoint(): Savepoint
 }
 
@@ -154,6 +194,8 @@ export interface Stats {
   checkpointError: Error | undefined
   /** Set while automatic collection cannot read what it needs, and so stands still. */
   collectionError: Error | undefined
+  /** Set while a sweep of expired rows, or a build or a drop that was resumed, cannot go on. */
+  backgroundError: Error | undefined
   /** What the open found. `discardedBytes` is a torn tail that it cut off the log. */
   recovery: { crashed: boolean; replayedCommits: number; discardedBytes: number }
 }
@@ -193,11 +235,16 @@ export interface Database<K = string, V = unknown> extends Keyspace<K, V>, Async
     options: TableOptions<KeyEncoding, ValueFor<TV>> & { keyEncoding: KeyFor<TK> },
   ): Table<TK, TV>
 
+  /** By name. The root is not among them. */
+  tables(): TableInfo[]
+  /** Removes a table's rows, indexes and encodings. Resolves to whether there was such a table. */
+  dropTable(name: string): Promise<boolean>
+
   /** Drops old versions: those replaced at or before `belowTs`, or without it, what `retain` allows. */
   gc(belowTs?: number): Promise<void>
   checkpoint(): Promise<void>
   /** The store as it is at this call, in the DSEMVCC1 format. */
-  dump(): AsyncItems<Uint8Array>
+  dump(options?: DumpOptions): AsyncItems<Uint8Array>
   /** Writes the store as it is at this call to a new directory, which `open` takes directly. */
   backup(path: string): Promise<void>
   stats(): Stats

@@ -17,6 +17,8 @@ export interface CommitSink {
 export interface EngineState {
   readonly trees: Trees
   readonly memtable: Memtable
+  /** The layers of the entries that follow from rows. */
+  readonly derived: { readonly trees: Trees; readonly memtable: Memtable }
   readonly settings: Settings
   readonly retention: Retention
   readonly lastTs: number
@@ -26,4 +28,5 @@ export interface EngineState {
 export interface EngineOptions {
   readonly maxTransactionMs: number
   readonly now: () => number
+  readonly sliceRows: number
 }

@@ -14,6 +14,7 @@
 import type { Bytes, Span } from '../bytes.js'
 import { invalidArgument, MvccError } from '../errors.js'
 import { MAX_PENDING_BYTES } from '../limits.js'
+import { type DerivedWrites, type Deriver, NEVER } from './deriver.js'
 import type { CommitSink, EngineOptions, EngineState } from './engine-parts.js'
 import { Collector } from './history/collector.js'
 import type { NewEncodings, SettingChange, Settings } from './settings.js'
@@ -42,6 +43,10 @@ function pendingBytesOf(keyCount: number, dataBytes: number): number {
 export class Engine implements TransactionHost {
   readonly oracle: Oracle
   readonly store: VersionStore
+  /** The entries that follow from rows. Only the deriver knows what they mean. */
+  readonly derived: VersionStore
+  /** Set by the first index, deadline or dropped table. */
+  deriver: Deriver | undefined
   readonly snapshots = new Snapshots()
   readonly pending: PendingCommits
   readonly collector: Collector
@@ -49,6 +54,8 @@ export class Engine implements TransactionHost {
   readonly constraints: Constraints
   readonly settings: Settings
   readonly maxTransactionMs: number
+  readonly now: () => number
+  readonly sliceRows: number
   readonly counters = { commits: 0, conflicts: 0 }
   /** Set by the first `transaction()`. */
   gate: AnswerGate | undefined
@@ -59,14 +66,14 @@ export class Engine implements TransactionHost {
   /** Set while there are feeds. It gives the promise for a commit's writer: `outcome`, or a later copy of it. */
   pace: ((commit: Commit, outcome: Promise<number>) => Promise<number>) | undefined
   readonly #sink: CommitSink
-  readonly #now: () => number
   #keysSinceCollection = 0
 
   constructor(state: EngineState, sink: CommitSink, options: EngineOptions) {
     this.oracle = new Oracle(state.lastTs)
     this.store = new VersionStore(state.trees, state.memtable)
+    this.derived = new VersionStore(state.derived.trees, state.derived.memtable)
     this.pending = new PendingCommits(state.lastCommit.ts, (count) => {
-      this.store.dropAfter(this.pending.acknowledgedTs)
+      this.#dropAfter(this.pending.acknowledgedTs)
       this.counters.commits -= count
     })
     this.collector = new Collector(state.retention, this.store, this.snapshots)
@@ -75,7 +82,8 @@ export class Engine implements TransactionHost {
     this.maxTransactionMs = options.maxTransactionMs
     this.lastCommitTime = state.lastCommit.time
     this.#sink = sink
-    this.#now = options.now
+    this.now = options.now
+    this.sliceRows = options.sliceRows
   }
 
   /** The newest snapshot that has no pending commit in it. */
@@ -107,34 +115,73 @@ export class Engine implements TransactionHost {
       transaction.onStaleRead = undefined
       const isAlone = this.pending.orderedTs <= snapshotTs
       let conflicts = isAlone ? [] : findConflicts(this.store, snapshotTs, writes.keys(), reads)
-      if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes, used)]
+      const now = this.now()
+      if (this.deriver !== undefined) conflicts = conflicts.concat(this.deriver.validate(transaction, now))
+      if (!this.constraints.isEmpty) conflicts = [...conflicts, ...this.#violatedBy(writes, used, now)]
       // A predicate or a check may have ended the transaction, or closed the store.
       transaction.assertActive()
       if (conflicts.length > 0) return this.#refuse(conflicts)
-      const outcome = this.#orderAll(writes, used)
+      const verdict = this.#deriveAndOrder(writes, used, now)
+      if (Array.isArray(verdict)) return verdict
       transaction.markOrdered()
       transaction.end('committed')
-      return outcome
+      return verdict
     } finally {
       transaction.end('aborted')
     }
   }
 
-  /** Commits one write that read nothing, so that only a constraint can refuse it. */
-  commitBlind(key: Bytes, value: Span | undefined, used: NewEncodings | undefined): Verdict {
+  /** Commits one write that read nothing, so that only a constraint or a unique index can refuse it. */
+  commitBlind(
+    key: Bytes,
+    value: Span | undefined,
+    used: NewEncodings | undefined,
+    deadline = NEVER,
+  ): Verdict {
     const bytes = key.length + (value === undefined ? 0 : value.length)
     this.guard.assertOutsideCheck()
     this.assertOpen()
     this.#assertRoomFor(1, bytes)
+    const now = this.now()
     let verdict: Verdict
-    if (this.constraints.watch(key)) verdict = this.#commitUnlessViolated(key, value, used)
-    else {
-      const ts = this.#stamp(used)
+    if (deadline !== NEVER || this.constraints.watch(key) || this.deriver?.watches(key, now)) {
+      verdict = this.#commitUnlessViolated(key, value, deadline, used, now)
+    } else {
+      const ts = this.#stamp(used, now)
       this.store.active.entries.add(key, value, ts, this.lastCommitTime)
-      verdict = this.#handOver(ts, 1, bytes)
+      verdict = this.#handOver(ts, 1, bytes, undefined)
     }
     if (this.gate === undefined || Array.isArray(verdict)) return verdict
     return this.gate.answerBlind(key, this.pending.orderedTs, verdict)
+  }
+
+  /** Orders a commit that needs no more validation. `now` is the clock that its entries were derived by. */
+  order(
+    writes: WriteSet,
+    derived: DerivedWrites | undefined,
+    used: NewEncodings | undefined,
+    now: number,
+  ): Promise<number> {
+    const entries = derived?.entries
+    if (entries !== undefined) this.#assertRoomFor(writes.size + entries.size, writes.bytes + entries.bytes)
+    const ts = this.#stamp(used, now)
+    try {
+      writes.copyTo(this.store.active.entries, ts, this.lastCommitTime)
+      entries?.copyTo(this.derived.active.entries, ts, this.lastCommitTime)
+      derived?.onOrdered(ts)
+    } catch (error) {
+      // Memory ran out. Half a commit must not stay.
+      this.#dropAfter(ts - 1)
+      throw error
+    }
+    entries?.release()
+    return this.#handOver(ts, writes.size, writes.bytes, entries?.size === 0 ? undefined : entries)
+  }
+
+  assertCanCommit(): void {
+    this.guard.assertOutsideCheck()
+    this.assertOpen()
+    this.#assertRoomFor(0, 0)
   }
 
   changeSetting(change: SettingChange): void {
@@ -188,15 +235,15 @@ export class Engine implements TransactionHost {
   #retainedLimit(): number {
     return this.collector.retainedLimit(
       this.settings.retain,
-      this.#now(),
+      this.now(),
       this.pending.syncedTs,
       this.lastCommitTime,
     )
   }
 
-  #violatedBy(writes: WriteSet, encodings: NewEncodings | undefined): RawConflict[] {
-    if (encodings === undefined) return this.constraints.violatedBy(writes, this.pending.orderedTs)
-    return this.settings.supposing(encodings.used, () => this.#violatedBy(writes, undefined))
+  #violatedBy(writes: WriteSet, encodings: NewEncodings | undefined, now: number): RawConflict[] {
+    if (encodings === undefined) return this.constraints.violatedBy(writes, this.pending.orderedTs, now)
+    return this.settings.supposing(encodings.used, () => this.#violatedBy(writes, undefined, now))
   }
 
   #refuse(conflicts: RawConflict[]): RawConflict[] {
@@ -215,50 +262,69 @@ export class Engine implements TransactionHost {
     }
   }
 
-  #commitUnlessViolated(key: Bytes, value: Span | undefined, used: NewEncodings | undefined): Verdict {
+  #commitUnlessViolated(
+    key: Bytes,
+    value: Span | undefined,
+    deadline: number,
+    used: NewEncodings | undefined,
+    now: number,
+  ): Verdict {
     const writes = new WriteSet()
     try {
-      writes.set(key, value)
-      const conflicts = this.#violatedBy(writes, used)
+      writes.set(key, value, deadline)
+      const conflicts = this.constraints.watch(key) ? this.#violatedBy(writes, used, now) : []
       this.assertOpen()
-      return conflicts.length > 0 ? this.#refuse(conflicts) : this.#orderAll(writes, used)
+      return conflicts.length > 0 ? this.#refuse(conflicts) : this.#deriveAndOrder(writes, used, now)
     } finally {
       writes.release()
     }
   }
 
-  #orderAll(writes: WriteSet, used: NewEncodings | undefined): Promise<number> {
-    const ts = this.#stamp(used)
-    const { entries } = this.store.active
-    try {
-      writes.copyTo(entries, ts, this.lastCommitTime)
-    } catch (error) {
-      // Memory ran out. Half a commit must not stay.
-      this.store.dropAfter(ts - 1)
-      throw error
-    }
-    return this.#handOver(ts, writes.size, writes.bytes)
+  #deriveAndOrder(writes: WriteSet, used: NewEncodings | undefined, now: number): Verdict {
+    const derived = this.deriver?.derive(writes, now)
+    return derived?.conflicts.length
+      ? this.#refuse(derived.conflicts)
+      : this.order(writes, derived, used, now)
+  }
+
+  #dropAfter(ts: number): void {
+    this.store.dropAfter(ts)
+    this.derived.dropAfter(ts)
+    this.deriver?.dropAfter(ts)
   }
 
   /** Gives the next commit its timestamp and its time. A checkpoint may freeze the memtable in here. */
-  #stamp(used: NewEncodings | undefined): number {
+  #stamp(used: NewEncodings | undefined, now: number): number {
     const changes = used?.changes()
     const ts = this.oracle.take()
     if (changes !== undefined) for (const change of changes) this.changeSetting(change)
-    const now = this.#now()
     this.lastCommitTime = Math.max(this.lastCommitTime, now)
     this.collector.noteTime(this.settings.retain, now, ts, this.lastCommitTime)
     return ts
   }
 
-  /** Passes the commit that the memtable ends with on to the sink. */
-  #handOver(ts: number, keyCount: number, bytes: number): Promise<number> {
+  /** Passes the commit that the memtables end with on to the sink. */
+  #handOver(
+    ts: number,
+    keyCount: number,
+    bytes: number,
+    derivedWrites: WriteSet | undefined,
+  ): Promise<number> {
     const { entries } = this.store.active
-    const outcome = this.pending.add(ts, pendingBytesOf(keyCount, bytes))
-    const commit = { ts, time: this.lastCommitTime, entries, from: entries.end - keyCount, to: entries.end }
+    const derived = derivedWrites && this.derived.active.entries.last(derivedWrites.size)
+    const entryCount = keyCount + (derivedWrites?.size ?? 0)
+    const outcome = this.pending.add(ts, pendingBytesOf(entryCount, bytes + (derivedWrites?.bytes ?? 0)))
+    const commit = {
+      ts,
+      time: this.lastCommitTime,
+      entries,
+      from: entries.end - keyCount,
+      to: entries.end,
+      derived,
+    }
     this.#sink.append(commit)
     this.counters.commits++
-    this.#keysSinceCollection += keyCount
+    this.#keysSinceCollection += entryCount
     if (this.#keysSinceCollection >= KEYS_BETWEEN_COLLECTIONS) this.collectSome()
     return this.pace?.(commit, outcome) ?? outcome
   }

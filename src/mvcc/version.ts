@@ -44,6 +44,13 @@ export class Version {
   }
 }
 
+/** The delete of a row that had expired. Only a feed tells it from any other. */
+export class Expiry extends Version {
+  constructor(key: Bytes, ts: number) {
+    super(key, ts, undefined, 0, 0)
+  }
+}
+
 /** Gives versions in order, then `undefined` for good. */
 export interface Cursor {
   next(): Version | undefined

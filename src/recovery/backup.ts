@@ -23,6 +23,11 @@ export async function backUp({ engine, environment, directory }: Store, path: un
       builder.addVersion(version)
       if (builder.shouldPause) await builder.pause()
     }
+    const derived = history.derivedVersions(ALL_KEYS)
+    for (let version = derived.next(); version !== undefined; version = derived.next()) {
+      builder.addDerived(version)
+      if (builder.shouldPause) await builder.pause()
+    }
     for (let ts = facts.retention.horizon; ; ) {
       engine.assertOpen()
       const commit = commitAfter(engine.store, ts)

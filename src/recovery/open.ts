@@ -133,7 +133,11 @@ async function recover(
     const root = checkpoints.reader.loadRoot(found)
     const state = replay.stateAfter(root, checkpoints.source, directory)
     if (settings.preload)
-      for (const tree of [state.trees.versions, state.trees.recent, state.trees.commits])
+      for (const tree of [state.trees, state.derived.trees].flatMap(({ versions, recent, commits }) => [
+        versions,
+        recent,
+        commits,
+      ]))
         await new Pacer(environment.sliceMs).run(tree.preload())
 
     if (replay.segments.length > 0 || !(await isAtRest(manifest, pages))) await secure(replay, manifest)

@@ -4,9 +4,10 @@ import type { EngineState } from '../mvcc/engine-parts.js'
 import { type SettingChange, Settings } from '../mvcc/settings.js'
 import type { CommitStamp } from '../mvcc/version.js'
 import { Memtable } from '../mvcc/versions/memtable/memtable.js'
-import type { PageSource } from '../mvcc/versions/tree/page-ref.js'
+import type { IndexRef, PageSource } from '../mvcc/versions/tree/page-ref.js'
 import { RecentTree } from '../mvcc/versions/tree/recent-tree.js'
 import { Tree } from '../mvcc/versions/tree/tree.js'
+import type { Trees } from '../mvcc/versions/version-store.js'
 import { type Disk, writeFully } from '../storage/disk.js'
 import { MANIFEST_FILE } from '../storage/format.js'
 import { readLog } from '../storage/log/log-reader.js'
@@ -16,9 +17,12 @@ import type { LogPosition } from '../storage/log/segment-writer.js'
 import type { Manifest } from '../storage/manifest.js'
 import type { Root } from '../storage/pages/page-format.js'
 
+type Indexes = readonly IndexRef[]
+
 /** What the log adds to the checkpoint. Its memtable keeps the segments' bytes, and copies nothing out of them. */
 export class Replay {
   readonly memtable = new Memtable()
+  readonly derivedMemtable = new Memtable()
   readonly segments: LogPosition[] = []
   commitCount = 0
   discardedBytes = 0
@@ -34,7 +38,8 @@ export class Replay {
   static async read(disk: Disk, directory: string, manifest: Manifest): Promise<Replay> {
     const replay = new Replay()
     let unnamed: Segment | undefined
-    for await (const steps of readLog(disk, directory, manifest, replay.memtable.entries)) {
+    const target = { rows: replay.memtable.entries, derived: replay.derivedMemtable.entries }
+    for await (const steps of readLog(disk, directory, manifest, target)) {
       for (const step of steps) {
         if (step.kind === 'damage') throw step.error
         if (step.kind === 'records') replay.#apply(step.records)
@@ -59,14 +64,16 @@ export class Replay {
     for (const change of this.#changes) settings.apply(change)
     const { ts, time } = this.#lastCommit ?? root.lastCommit
     const lastCommit = { ts, time }
+    const treesOf = (versions: Indexes, recent: Indexes, commits: Indexes): Trees => ({
+      versions: new Tree(versions, source),
+      recent: new RecentTree(recent, source),
+      commits: new Tree(commits, source),
+      lastCommitTs: root.lastCommit.ts,
+    })
     return {
-      trees: {
-        versions: new Tree(root.versions, source),
-        recent: new RecentTree(root.recent, source),
-        commits: new Tree(root.commits, source),
-        lastCommitTs: root.lastCommit.ts,
-      },
+      trees: treesOf(root.versions, root.recent, root.commits),
       memtable: this.memtable,
+      derived: { trees: treesOf(root.derived, root.derivedRecent, []), memtable: this.derivedMemtable },
       settings,
       retention: root.retention,
       lastTs: Math.max(root.lastTs, lastCommit.ts, this.#reservedTs),

@@ -37,14 +37,34 @@ export function freshFacts(now: number): StoreFacts {
   }
 }
 
+class ChainWriter {
+  readonly #tree: TreeWriter
+  /** Waits to learn whether its chain goes on. */
+  #last: Version | undefined
+
+  constructor(tree: TreeWriter) {
+    this.#tree = tree
+  }
+
+  add(version: Version): void {
+    const last = this.#last
+    if (last !== undefined) this.#tree.pages.add(last, last.key === version.key ? version.ts : Infinity)
+    this.#last = version
+  }
+
+  finish(): IndexRef[] {
+    if (this.#last !== undefined) this.#tree.pages.add(this.#last, Infinity)
+    return this.#tree.finish()
+  }
+}
+
 /** Writes the first checkpoint of a store straight into pages, without a log. */
 export class StoreBuilder {
   readonly #writer: CheckpointWriter
   readonly #environment: Environment
   readonly #pacer: Pacer
-  readonly #versions: TreeWriter
-  /** Waits to learn whether its chain goes on. */
-  #last: Version | undefined
+  readonly #versions: ChainWriter
+  readonly #derived: ChainWriter
   #commits: Tree
   #indexBatch = new Entries()
 
@@ -52,7 +72,8 @@ export class StoreBuilder {
     this.#writer = writer
     this.#environment = environment
     this.#pacer = new Pacer(environment.sliceMs)
-    this.#versions = new TreeWriter(writer, environment)
+    this.#versions = new ChainWriter(new TreeWriter(writer, environment))
+    this.#derived = new ChainWriter(new TreeWriter(writer, { ...environment, isDerived: true }))
     this.#commits = new Tree([], source)
   }
 
@@ -67,9 +88,16 @@ export class StoreBuilder {
       const builder = new StoreBuilder(writer, checkpoints.source, environment)
       const facts = await contents(builder)
       // First, because the last value may lie in a page of a store that is about to close.
-      const versions = builder.#finishVersions()
+      const [versions, derived] = [builder.#versions.finish(), builder.#derived.finish()]
       await builder.#mergeIndexBatch()
-      const root = { ...facts, versions, commits: builder.#commits.indexes, recent: [] }
+      const root = {
+        ...facts,
+        versions,
+        commits: builder.#commits.indexes,
+        recent: [],
+        derived,
+        derivedRecent: [],
+      }
       await writer.publish(root, 1)
       return root
     } catch (error) {
@@ -91,19 +119,17 @@ export class StoreBuilder {
 
   /** Versions must come by key, then by timestamp. */
   addVersion(version: Version): void {
-    const last = this.#last
-    if (last !== undefined) this.#versions.pages.add(last, last.key === version.key ? version.ts : Infinity)
-    this.#last = version
+    this.#versions.add(version)
+  }
+
+  /** The same, for the entries that follow from rows. */
+  addDerived(version: Version): void {
+    this.#derived.add(version)
   }
 
   /** Takes an `indexEntry`. These may come in any order, but are cheapest in commit order. */
   addIndexEntry({ key, ts }: Version): void {
     this.#indexBatch.add(key, undefined, ts, 0)
-  }
-
-  #finishVersions(): IndexRef[] {
-    if (this.#last !== undefined) this.#versions.pages.add(this.#last, Infinity)
-    return this.#versions.finish()
   }
 
   async #mergeIndexBatch(): Promise<void> {

@@ -9,17 +9,12 @@
 import { ioError, MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Engine } from '../mvcc/engine.js'
-import { sortIndexEntries } from '../mvcc/history/commit-index.js'
-import type { Memtable } from '../mvcc/versions/memtable/memtable.js'
-import { mergeMemtable } from '../mvcc/versions/merge.js'
 import { holdsGarbage } from '../mvcc/versions/tree/page-summary.js'
-import { Tree } from '../mvcc/versions/tree/tree.js'
-import { mergeTree } from '../mvcc/versions/tree/tree-merge.js'
-import { pageBytesOf, type Trees } from '../mvcc/versions/version-store.js'
+import { pageBytesOf } from '../mvcc/versions/version-store.js'
+import { type Frozen, type Merged, mergeCut, rootOf } from './checkpoint-merge.js'
 import type { Environment } from './environment.js'
 import type { Log } from './log/log.js'
-import { Pacer } from './pacer.js'
-import { type CheckpointStore, type CheckpointWriter, runSteps } from './pages/checkpoint-store.js'
+import type { CheckpointStore } from './pages/checkpoint-store.js'
 import type { StoreFacts } from './pages/page-format.js'
 
 /** While checkpoints fail, commits go on until this many times `checkpointBytes` wait in memory. */
@@ -31,11 +26,9 @@ const FIRST_RETRY_MS = 1000
 const LAST_RETRY_MS = 60_000
 
 /** The store as it was at one instant, and where the log goes on from there. */
-interface Cut {
-  readonly memtable: Memtable
+interface Cut extends Frozen {
   readonly facts: StoreFacts
   readonly firstSegment: Promise<number>
-  readonly isThorough: boolean
 }
 
 export function factsOf({ oracle, pending, lastCommitTime, collector, settings }: Engine): StoreFacts {
@@ -111,21 +104,23 @@ export class Checkpointer {
   /** Starts a checkpoint if one is due, and makes writers wait if they are far ahead of it. */
   keepUp(): void {
     this.#idleTicks = 0
-    const { active, frozen } = this.#engine.store
-    if (this.#running === undefined) this.#startIf(active.entries.writtenBytes >= this.#checkpointBytes)
-    else if (active.entries.writtenBytes > this.#checkpointBytes / (frozen ? 2 : 1))
+    const writtenBytes = this.#writtenBytes
+    if (this.#running === undefined) this.#startIf(writtenBytes >= this.#checkpointBytes)
+    else if (writtenBytes > this.#checkpointBytes / (this.#engine.store.frozen ? 2 : 1))
       this.#engine.pending.holdBack()
   }
 
   /** For a timer, so that a store without commits also retries, and does not sit on garbage. */
   tick(): void {
     if (this.#running !== undefined) return
-    const { store, collector } = this.#engine
-    const { writtenBytes } = store.active.entries
+    const { store, derived, collector } = this.#engine
+    const writtenBytes = this.#writtenBytes
     const hasLeftovers = (): boolean =>
       writtenBytes > 0 ||
-      store.trees.recent.indexes.length > 0 ||
-      store.trees.versions.indexes.some((index) => holdsGarbage(index, collector.retention))
+      this.#hasRecentTree ||
+      [store, derived].some(({ trees }) =>
+        trees.versions.indexes.some((index) => holdsGarbage(index, collector.retention)),
+      )
     const isIdle = ++this.#idleTicks % IDLE_TICKS === 0
     const tidies = isIdle && hasLeftovers()
     this.#isNextThorough ||= tidies
@@ -143,9 +138,22 @@ export class Checkpointer {
     )
   }
 
+  get #writtenBytes(): number {
+    const { store, derived } = this.#engine
+    return store.active.entries.writtenBytes + derived.active.entries.writtenBytes
+  }
+
+  get #hasRecentTree(): boolean {
+    return [this.#engine.store, this.#engine.derived].some(({ trees }) => trees.recent.indexes.length > 0)
+  }
+
+  get #pageBytes(): number {
+    return pageBytesOf(this.#engine.store.trees) + pageBytesOf(this.#engine.derived.trees)
+  }
+
   #isBacklogFull(): boolean {
     const limit = Math.max(MAX_BACKLOG_FACTOR * this.#checkpointBytes, MIN_BACKLOG_BYTES)
-    return this.#engine.store.active.entries.writtenBytes >= limit
+    return this.#writtenBytes >= limit
   }
 
   #startIf(isDue: boolean): void {
@@ -186,12 +194,12 @@ export class Checkpointer {
   }
 
   #hasNews(): boolean {
-    const { oracle, collector, store } = this.#engine
+    const { oracle, collector } = this.#engine
     const { lastTs, retention } = this.#published
     return (
       this.failure !== undefined ||
       this.#log.bytes > 0 ||
-      (this.#isNextThorough && store.trees.recent.indexes.length > 0) ||
+      (this.#isNextThorough && this.#hasRecentTree) ||
       oracle.last !== lastTs ||
       collector.retention.horizon !== retention.horizon ||
       collector.retention.purgeHorizon !== retention.purgeHorizon
@@ -201,6 +209,7 @@ export class Checkpointer {
   #freeze(): Cut {
     this.#cut = {
       memtable: this.#engine.store.freeze(),
+      derivedMemtable: this.#engine.derived.freeze(),
       facts: factsOf(this.#engine),
       firstSegment: this.#log.seal(),
       isThorough: this.#isNextThorough,
@@ -216,59 +225,33 @@ export class Checkpointer {
     // `begin` may write the manifest, which a store that has lost its lock must not do.
     this.#log.assertWritable()
     const writer = await this.#store.begin()
-    let trees: Trees
+    let merged: Merged
     try {
-      trees = await this.#merge(cut, facts, writer)
+      merged = await mergeCut(this.#engine, cut, facts, writer, this.#environment)
       this.#log.assertWritable()
-      await writer.publish(
-        {
-          ...facts,
-          versions: trees.versions.indexes,
-          commits: trees.commits.indexes,
-          recent: trees.recent.indexes,
-        },
-        firstSegment,
-      )
+      await writer.publish(rootOf(facts, merged), firstSegment)
     } catch (error) {
-      await writer.abandon(pageBytesOf(this.#engine.store.trees))
+      await writer.abandon(this.#pageBytes)
       throw error
     }
-    this.#engine.store.install(trees)
+    this.#engine.store.install(merged.rows)
+    this.#engine.derived.install(merged.derived)
     this.#cut = undefined
     this.#published = facts
     this.completed++
     this.#engine.pending.letGo()
     // The old root goes before the segments that follow it, so that an old manifest never opens without them.
-    await writer.sweep(pageBytesOf(trees))
+    await writer.sweep(this.#pageBytes)
     await this.#log.removeBelow(firstSegment)
   }
 
   /** A root may not claim to have collected past its own last commit. */
-  #factsToPublish({ facts, memtable }: Cut): StoreFacts {
+  #factsToPublish({ facts, memtable, derivedMemtable }: Cut): StoreFacts {
     const { retention } = this.#engine.collector
-    const lastCommit = { ...facts.lastCommit, ts: memtable.lastTs ?? this.#published.lastCommit.ts }
+    const ts = Math.max(memtable.lastTs ?? 0, derivedMemtable.lastTs ?? 0, this.#published.lastCommit.ts)
+    const lastCommit = { ...facts.lastCommit, ts }
     const horizon = Math.min(retention.horizon, lastCommit.ts)
     const purgeHorizon = Math.min(retention.purgeHorizon, horizon)
     return { ...facts, lastCommit, retention: { ...retention, horizon, purgeHorizon } }
-  }
-
-  async #merge(
-    { memtable, isThorough }: Cut,
-    { retention, lastCommit }: StoreFacts,
-    writer: CheckpointWriter,
-  ): Promise<Trees> {
-    const { trees } = this.#engine.store
-    const { horizon } = retention
-    const rules = this.#environment
-    const pacer = new Pacer(rules.sliceMs)
-    const aim = { horizons: retention, isThorough }
-    const versionTrees = await runSteps(mergeMemtable(trees, memtable, aim, writer, rules), writer, pacer)
-    const entries = await pacer.run(sortIndexEntries(memtable.entries, horizon))
-    const commits = mergeTree(trees.commits, entries, { horizon, purgeHorizon: horizon }, writer, rules)
-    return {
-      ...versionTrees,
-      commits: new Tree(await runSteps(commits, writer, pacer), trees.commits.source),
-      lastCommitTs: lastCommit.ts,
-    }
   }
 }

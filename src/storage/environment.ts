@@ -19,6 +19,8 @@ export interface Environment extends MergeRules {
   readonly batchBytes: number
   /** How long background work runs before it lets other work in. */
   readonly sliceMs: number
+  /** Rows in each commit of work that is cut into many: an index's build, a sweep, `clear` and `dropTable`. */
+  readonly sliceRows: number
   /** How long `'relaxed'` lets a record wait for its sync. */
   readonly syncDelayMs: number
   /** How often an idle store collects, and sees whether a checkpoint is due. */
@@ -40,6 +42,7 @@ export const defaultEnvironment: Environment = {
   zeroFillBytes: MiB / 4,
   batchBytes: MiB,
   sliceMs: 1,
+  sliceRows: 512,
   syncDelayMs: 250,
   upkeepIntervalMs: 1000,
 }

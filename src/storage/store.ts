@@ -1,3 +1,5 @@
+import { Derivation } from '../derived/derivation.js'
+import { startChores } from '../derived/upkeep.js'
 import { ioError } from '../errors.js'
 import { Engine } from '../mvcc/engine.js'
 import type { CommitSink, EngineState } from '../mvcc/engine-parts.js'
@@ -61,7 +63,9 @@ export class Store implements CommitSink {
     this.engine = new Engine(parts.state, this, {
       maxTransactionMs: options.maxTransactionMs,
       now: environment.now,
+      sliceRows: environment.sliceRows,
     })
+    Derivation.resume(this.engine)
     this.checkpointer = new Checkpointer(this.engine, parts, environment, options.checkpointBytes)
     this.holdups = new Holdups(this.engine, environment.clock, parts.directory)
     this.environment = environment
@@ -116,21 +120,30 @@ export class Store implements CommitSink {
     this.log.probe()
     this.holdups.check()
     if (engine.pending.failure === undefined) this.checkpointer.tick()
+    void this.doChores()
     if (engine.counters.commits === this.#commitsAtLastUpkeep && !this.#isSorting) void this.#sortIn()
     this.#commitsAtLastUpkeep = engine.counters.commits
+  }
+
+  /** Sweeps expired rows, and finishes builds and drops that were cut short. It does not fail. */
+  async doChores(): Promise<void> {
+    const derivation = Derivation.find(this.engine)
+    if (derivation !== undefined && this.engine.pending.failure === undefined) await startChores(derivation)
   }
 
   /** What the next reads and commits would otherwise have to wait for. */
   #prepare(): void {
     const { active } = this.engine.store
     active.index()
+    if (this.engine.deriver !== undefined) this.engine.derived.active.index()
     if (this.directory !== undefined) active.entries.touchAhead()
   }
 
   async #sortIn(): Promise<void> {
     this.#isSorting = true
     // If memory is short, the next scan says so.
-    await new Pacer(this.environment.sliceMs).run(this.engine.store.active.sortIn()).catch(() => {})
+    for (const store of [this.engine.store, this.engine.derived])
+      await new Pacer(this.environment.sliceMs).run(store.active.sortIn()).catch(() => {})
     this.#isSorting = false
   }
 

@@ -1,6 +1,12 @@
 import type { Bytes } from '../../bytes.js'
-import { Version } from '../version.js'
-import type { VersionStore } from '../versions/version-store.js'
+import type { Engine } from '../engine.js'
+import { Expiry, Version } from '../version.js'
+
+/** What a commit wrote to `key`. The snapshot before that commit must still be readable. */
+export function readChange({ store, deriver }: Engine, key: Bytes, ts: number): Version {
+  const version = store.find(key, ts) as Version
+  return version.isTombstone && deriver?.isExpiry(key, ts) ? new Expiry(key, ts) : version
+}
 
 /** Names one write. All the feeds that wait to read it share this object, and so any copy of its value. */
 export class Change {
@@ -10,6 +16,7 @@ export class Change {
   /** The store's `writtenBytes` when it was synced. */
   readonly writtenAtBytes: number
   #isCopied = false
+  #isExpiry = false
   /** A string, because a small `Buffer` would keep a whole pool alive. */
   #value: Bytes | undefined
 
@@ -21,15 +28,17 @@ export class Change {
   }
 
   /** From here on it can be read although the store has collected it. */
-  copyFrom(store: VersionStore): void {
+  copyFrom(engine: Engine): void {
     if (this.#isCopied) return
-    this.#value = (store.peek(this.key, this.ts) as Version).value
+    const version = readChange(engine, this.key, this.ts)
+    this.#value = version.value
+    this.#isExpiry = version instanceof Expiry
     this.#isCopied = true
   }
 
-  read(store: VersionStore): Version {
-    if (this.#isCopied) return Version.of(this.key, this.ts, this.#value)
-    return store.find(this.key, this.ts) as Version
+  read(engine: Engine): Version {
+    if (!this.#isCopied) return readChange(engine, this.key, this.ts)
+    return this.#isExpiry ? new Expiry(this.key, this.ts) : Version.of(this.key, this.ts, this.#value)
   }
 }
 
@@ -69,11 +78,11 @@ export class Backlog {
   }
 
   /** Gives the oldest change that still needs the store. */
-  copyWhile(store: VersionStore, isDue: (change: Change) => boolean): Change | undefined {
+  copyWhile(engine: Engine, isDue: (change: Change) => boolean): Change | undefined {
     for (; this.#firstUncopied < this.#changes.length; this.#firstUncopied++) {
       const change = this.#changes[this.#firstUncopied]
       if (!isDue(change)) return change
-      change.copyFrom(store)
+      change.copyFrom(engine)
       this.copiedBytes += change.weight
     }
     return undefined

@@ -10,11 +10,12 @@ import { type CommitStamp, type Cursor, Version } from '../version.js'
 import type { Entries } from '../versions/memtable/entries.js'
 import { sortByKey } from '../versions/memtable/sort.js'
 
-const NUMBER_BYTES = 7
+export const NUMBER_BYTES = 7
 export const STAMP_BYTES = 2 * NUMBER_BYTES
 const ENTRIES_PER_STEP = 4096
 
-function encodeNumber(value: number): Bytes {
+/** Big-endian, so that the bytes sort as the numbers do. */
+export function encodeNumber(value: number): Bytes {
   const high = Math.floor(value / 2 ** 32)
   // biome-ignore format: the high three bytes, then the low four
   return String.fromCharCode(
@@ -23,7 +24,7 @@ function encodeNumber(value: number): Bytes {
   )
 }
 
-function decodeNumber(bytes: Bytes, at: number): number {
+export function decodeNumber(bytes: Bytes, at: number): number {
   let value = 0
   for (let i = at; i < at + NUMBER_BYTES; i++) value = value * 256 + bytes.charCodeAt(i)
   return value

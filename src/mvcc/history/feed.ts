@@ -16,7 +16,7 @@ import type { Pin } from '../transactions/snapshots.js'
 import type { Version } from '../version.js'
 import { weightOf } from '../versions/memtable/entries.js'
 import { hasCensus } from '../versions/tree/page-summary.js'
-import { Backlog, Change } from './backlog.js'
+import { Backlog, Change, readChange } from './backlog.js'
 import { commitAfter, keyCountOf, keysOf } from './commits.js'
 import { skipQuietPast, versionsBetween } from './range-history.js'
 
@@ -138,7 +138,7 @@ export class Feed {
   #readFrom(backlog: Backlog): FeedCommit {
     const changes = backlog.shiftCommit()
     const { ts, writtenAtBytes } = changes[0]
-    const versions = changes.map((change) => change.read(this.#engine.store))
+    const versions = changes.map((change) => change.read(this.#engine))
     this.#pinnedAtBytes = Math.max(this.#pinnedAtBytes, writtenAtBytes)
     this.#advance(ts, versions, 0)
     return { ts, versions }
@@ -147,12 +147,13 @@ export class Feed {
   #readFromHistory(): FeedCommit | undefined {
     const { store, pending } = this.#engine
     const commit = commitAfter(store, this.#position)
-    if (commit === undefined) {
+    // The last synced commits may have written no row.
+    if (commit === undefined || commit.ts > pending.syncedTs) {
       this.#follow([])
       return undefined
     }
     const keys = [...keysOf(store, commit, this.range)].sort()
-    const versions = keys.map((key) => store.find(key, commit.ts) as Version)
+    const versions = keys.map((key) => readChange(this.#engine, key, commit.ts))
     this.#advance(commit.ts, versions, keyCountOf(store, commit) - keys.length)
     if (commit.ts >= pending.syncedTs) this.#follow([])
     return { ts: commit.ts, versions }
@@ -217,7 +218,7 @@ export class Feed {
     if (this.#pin === undefined || this.#pinnedAtBytes >= oldestHeldBytes) return
     const isOld = (change: Change): boolean => change.ts <= limitTs && change.writtenAtBytes < oldestHeldBytes
     const fits = (change: Change): boolean => backlog.copiedBytes + change.weight <= MAX_LAG_BYTES
-    const held = backlog.copyWhile(store, (change) => isOld(change) && fits(change))
+    const held = backlog.copyWhile(this.#engine, (change) => isOld(change) && fits(change))
     if (held === undefined) this.#unpin()
     else if (isOld(held)) this.letGo()
     else {

@@ -5,7 +5,7 @@ import { RangeIndex } from '../range-index.js'
 import type { Version } from '../version.js'
 import type { State } from '../versions/state.js'
 import type { VersionStore } from '../versions/version-store.js'
-import type { Scan, View } from '../view.js'
+import { type Scan, type View, whileActive } from '../view.js'
 import type { CheckGuard } from './check-guard.js'
 import type { ConstraintConflict } from './validation.js'
 import type { WriteSet } from './write-set.js'
@@ -57,10 +57,10 @@ export class Constraints {
   }
 
   /** `newestTs` is the last commit that was ordered. */
-  violatedBy(writes: WriteSet, newestTs: number): ConstraintConflict[] {
+  violatedBy(writes: WriteSet, newestTs: number, now: number): ConstraintConflict[] {
     const touched = this.#byRange.itemsAt(writes.keys())
     if (touched.length === 0) return []
-    const view = new OutcomeView(this.#store, writes, newestTs)
+    const view = new OutcomeView(this.#store, writes, newestTs, now)
     const violated: ConstraintConflict[] = []
     try {
       for (const { name, check } of touched) {
@@ -82,32 +82,35 @@ export class Constraints {
 
 /** The newest state with a commit's writes on top. Nothing is pinned, so it must not outlive the checks. */
 class OutcomeView implements View {
+  readonly writes: WriteSet
+  readonly snapshotTs: number
+  readonly clock: number
   readonly #store: VersionStore
-  readonly #writes: WriteSet
-  readonly #newestTs: number
   #state: State | undefined
   #expired = false
 
-  constructor(store: VersionStore, writes: WriteSet, newestTs: number) {
+  constructor(store: VersionStore, writes: WriteSet, newestTs: number, now: number) {
     this.#store = store
-    this.#writes = writes
-    this.#newestTs = newestTs
+    this.writes = writes
+    this.snapshotTs = newestTs
+    this.clock = now
   }
 
   peek(key: Bytes): Version | undefined {
-    this.#assertCurrent()
-    return this.#writes.find(key) ?? this.#store.peek(key, this.#newestTs)
+    this.assertActive()
+    return this.writes.find(key) ?? this.peekCommitted(key)
+  }
+
+  peekCommitted(key: Bytes): Version | undefined {
+    return this.#store.peek(key, this.snapshotTs)
   }
 
   scan(range: KeyRange, reverse: boolean): Scan {
-    const cursor = this.#outcome().scan(range, reverse)
-    return {
-      next: () => {
-        this.#assertCurrent()
-        return cursor.next()
-      },
-      close() {},
-    }
+    return whileActive(this, this.#outcome().scan(range, reverse))
+  }
+
+  guard<Found>(scan: Scan<Found>): Scan<Found> {
+    return whileActive(this, scan)
   }
 
   count(range: KeyRange): number {
@@ -119,12 +122,12 @@ class OutcomeView implements View {
   }
 
   #outcome(): State {
-    this.#assertCurrent()
-    this.#state ??= this.#writes.copyOfLayer().over(this.#store.at(this.#newestTs))
+    this.assertActive()
+    this.#state ??= this.writes.copyOfLayer().over(this.#store.at(this.snapshotTs))
     return this.#state
   }
 
-  #assertCurrent(): void {
+  assertActive(): void {
     if (this.#expired) {
       throw new MvccError('MVCC_TRANSACTION_CLOSED', "A constraint's reader works only while its check runs.")
     }

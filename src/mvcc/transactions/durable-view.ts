@@ -26,7 +26,7 @@ class Lease {
   }
 
   /** `cursor`, for as long as the store is open. It keeps the lease alive. */
-  guard(cursor: Cursor & Partial<Scan>): Scan {
+  guard<Found>(cursor: Pick<Scan<Found>, 'next'> & Partial<Scan<Found>>): Scan<Found> {
     return {
       next: () => {
         this.#engine.assertOpen()
@@ -53,6 +53,26 @@ export class DurableView implements View {
     this.#engine = engine
   }
 
+  get snapshotTs(): number {
+    return this.#engine.durableTs
+  }
+
+  get clock(): number {
+    return this.#engine.now()
+  }
+
+  assertActive(): void {
+    this.#engine.assertOpen()
+  }
+
+  peekCommitted(key: Bytes, snapshotTs: number): Version | undefined {
+    return this.#engine.store.peek(key, snapshotTs)
+  }
+
+  guard<Found>(scan: Scan<Found>): Scan<Found> {
+    return new Lease(this.#engine, this.#engine.durableTs).guard(scan)
+  }
+
   peek(key: Bytes): Version | undefined {
     const engine = this.#engine
     engine.assertOpen()
@@ -61,7 +81,7 @@ export class DurableView implements View {
 
   scan(range: KeyRange, reverse: boolean): Scan {
     const { store, durableTs } = this.#engine
-    return new Lease(this.#engine, durableTs).guard(store.scan(range, reverse, durableTs))
+    return this.guard(store.scan(range, reverse, durableTs))
   }
 
   count(range: KeyRange): number {
@@ -90,9 +110,17 @@ export class FrozenHistory {
     return this.#lease.guard(new HistoryScan(store, range, this.snapshotTs, collector.retention))
   }
 
+  /** The same, of the entries that follow from rows. */
+  derivedVersions(range: KeyRange): Cursor {
+    const { derived, collector } = this.#engine
+    const { horizon, purgeHorizon } = collector.retention
+    return this.#lease.guard(new HistoryScan(derived, range, this.snapshotTs, { horizon, purgeHorizon }))
+  }
+
   /** Does in steps what the first read would have to do at once. */
-  prepare(): Steps {
-    return this.#engine.store.sortIn()
+  *prepare(): Steps {
+    yield* this.#engine.store.sortIn()
+    yield* this.#engine.derived.sortIn()
   }
 
   /** How many keys `versions` gives in all. */

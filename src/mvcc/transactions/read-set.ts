@@ -35,6 +35,9 @@ export class ReadSet {
   /** Each key whose value or absence was read, with the commit it came from, or 0. */
   readonly keys = new KeyMap<number>()
   readonly ranges: RangeRead[] = []
+  /** What it has read of the entries that follow from rows, and the rows that those follow from. */
+  derived: ReadSet | undefined
+  readonly consulted: KeyRange[] = []
   /** The commits behind keys that were listed or counted, but whose values were not read. */
   #listedFrom: Set<number> | undefined
   /** `keys` again, from the first `keysIn` on, for their order. Each has its step for a timestamp. */
@@ -62,6 +65,13 @@ export class ReadSet {
     }
     const cursor = this.#ordered.visible(range, false, Infinity)
     for (let version = cursor.next(); version !== undefined; version = cursor.next()) yield version.key
+  }
+
+  /** Gives the set for reads of the entries that follow from `rows`. */
+  consult(rows: KeyRange): ReadSet {
+    if (!this.consulted.includes(rows)) this.consulted.push(rows)
+    this.derived ??= new ReadSet()
+    return this.derived
   }
 
   addListed(ts: number): void {

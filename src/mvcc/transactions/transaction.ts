@@ -1,10 +1,11 @@
 import type { Bytes } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
+import type { Deriver } from '../deriver.js'
 import type { KeyRange } from '../key-range.js'
 import type { Cursor, Version } from '../version.js'
 import { SnapshotScan } from '../versions/scan.js'
 import type { VersionStore } from '../versions/version-store.js'
-import { countUpTo, type Scan, type View } from '../view.js'
+import { countUpTo, type Scan, type View, whileActive } from '../view.js'
 import type { CheckGuard } from './check-guard.js'
 import type { Era, PendingCommits } from './pending-commits.js'
 import { type Predicate, RangeRead, ReadSet } from './read-set.js'
@@ -27,6 +28,8 @@ export interface TransactionHost {
   readonly guard: CheckGuard
   readonly isClosed: boolean
   readonly maxTransactionMs: number
+  readonly deriver: Deriver | undefined
+  readonly now: () => number
   assertOpen(): void
 }
 
@@ -47,6 +50,7 @@ export class Transaction implements View {
   readonly #pin: Pin
   /** That of its commit, or until then that of its snapshot. */
   #era: Era
+  #clock: number | undefined
   #ended: 'committed' | 'aborted' | 'timed out' | undefined
 
   constructor(host: TransactionHost, mode: TransactionMode, startTs: number, snapshotTs: number) {
@@ -56,6 +60,8 @@ export class Transaction implements View {
     this.snapshotTs = snapshotTs
     this.seenTs = mode.readOnly || host.pending.failure ? 0 : host.pending.orderedTs
     this.#era = host.pending.era
+    if (host.deriver !== undefined)
+      this.#clock = mode.asOf === undefined ? host.now() : host.deriver.clockAt(mode.asOf)
     this.reads = mode.serializable ? new ReadSet() : undefined
     this.#pin = host.snapshots.pin(snapshotTs, 'transaction', lapseAfter(host.maxTransactionMs))
   }
@@ -69,6 +75,12 @@ export class Transaction implements View {
     return (this.commitTs ?? this.seenTs) <= pending.acknowledgedTs ? 'committed' : 'committing'
   }
 
+  /** That of its start. In a store that had no deadline then, it is read when the first one is met. */
+  get clock(): number {
+    this.#clock ??= this.#host.now()
+    return this.#clock
+  }
+
   /** Why its commit, or one in its snapshot, did not become durable. */
   get loss(): MvccError | undefined {
     return this.#era.lossOf(this.commitTs ?? this.seenTs)
@@ -76,8 +88,10 @@ export class Transaction implements View {
 
   peek(key: Bytes): Version | undefined {
     this.assertActive()
-    const own = this.writes.find(key)
-    if (own !== undefined) return own
+    return this.writes.find(key) ?? this.peekCommitted(key)
+  }
+
+  peekCommitted(key: Bytes): Version | undefined {
     if (this.onStaleRead) this.#refuseIfStale(key, this.onStaleRead)
     const version = this.#host.store.peek(key, this.snapshotTs)
     this.reads?.addKey(key, version === undefined ? 0 : version.ts)
@@ -99,6 +113,10 @@ export class Transaction implements View {
     if (this.reads !== undefined) return countUpTo(this.scan(range, false, false), Infinity)
     this.assertActive()
     return this.writes.layer().over(this.#host.store.at(this.snapshotTs)).tally(range).keys
+  }
+
+  guard<Found>(scan: Scan<Found>): Scan<Found> {
+    return whileActive(this, scan)
   }
 
   assertWritable(): void {

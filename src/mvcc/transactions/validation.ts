@@ -16,6 +16,8 @@ export interface KeyConflict {
   readonly type: Exclude<ConflictType, 'constraint'>
   readonly key: Bytes
   readonly conflictingTs: number
+  /** No commit is to blame: the row that was read, which `conflictingTs` wrote, has reached its deadline. */
+  readonly hasExpired?: boolean
 }
 
 export interface ConstraintConflict {
@@ -23,6 +25,8 @@ export interface ConstraintConflict {
   readonly constraint: string
   /** What the check threw, if it did. */
   readonly cause: unknown
+  /** Set if the constraint is a unique index: `row` wants a key that `holder` has. */
+  readonly duplicate?: { readonly indexKey: unknown; readonly row: Bytes; readonly holder: Bytes }
 }
 
 export type RawConflict = KeyConflict | ConstraintConflict
@@ -44,7 +48,8 @@ export function findConflicts(
 
 /** A test for the keys on which a commit could have conflicted with these writes and reads. */
 export function footprint(writes: WriteSet, reads: ReadSet | undefined): (key: Bytes) => boolean {
-  const inScan = membership(reads?.ranges.flatMap(({ scanned }) => scanned ?? []) ?? [])
+  const scans = reads?.ranges.flatMap(({ scanned }) => scanned ?? []) ?? []
+  const inScan = membership([...scans, ...(reads?.consulted ?? [])])
   const isWritten = writes.membership()
   return (key) => isWritten(key) || reads?.keys.get(key) !== undefined || inScan(key)
 }

@@ -1,6 +1,7 @@
 import type { Bytes, Span } from '../../bytes.js'
 import { MvccError } from '../../errors.js'
 import { MAX_TRANSACTION_BYTES, MAX_TRANSACTION_KEYS } from '../../limits.js'
+import { NEVER } from '../deriver.js'
 import { KeyMap } from '../key-map.js'
 import { contains, type KeyRange } from '../key-range.js'
 import type { Version } from '../version.js'
@@ -29,6 +30,15 @@ export class WriteLayer {
     return this.#memtable !== undefined && this.#memtable.entryOf(key, this.#step) !== NONE
   }
 
+  peek(key: Bytes): Version | undefined {
+    return this.#memtable?.peek(key, this.#step)
+  }
+
+  /** `undefined` if the key is not written. */
+  deadlineOf(key: Bytes): number | undefined {
+    return deadlineIn(this.#memtable, key, this.#step)
+  }
+
   over(committed: State): State {
     return overlay(this.#memtable, this.#step, committed)
   }
@@ -36,12 +46,14 @@ export class WriteLayer {
 
 /**
  * A transaction's own writes, in a memtable of their own. Each write is a new version, with its step for a
- * timestamp. A rollback writes too, so that nothing ever changes under a scan.
+ * timestamp and its deadline for a time. A rollback writes too, so that nothing ever changes under a scan.
  */
 export class WriteSet {
   /** The keys that are written now, and the bytes of those keys and their values. */
   size = 0
   bytes = 0
+  /** No write has an earlier one. */
+  earliestDeadline = NEVER
   #memtable: Memtable | undefined
   #step = 0
   #greatestKey: Bytes = ''
@@ -54,6 +66,21 @@ export class WriteSet {
   #steppedOver = 0
   /** A scan may hold a version of the memtable beyond the transaction's end, so it must not be used again. */
   #isLent = false
+  #watchers: ((key: Bytes) => void)[] | undefined
+
+  get hasDeadlines(): boolean {
+    return this.earliestDeadline !== NEVER
+  }
+
+  /** `undefined` if the key is not written. */
+  deadlineOf(key: Bytes): number | undefined {
+    return deadlineIn(this.#memtable, key, this.#step)
+  }
+
+  /** From now on, `watcher` hears of each key that is written or rolled back. */
+  watch(watcher: (key: Bytes) => void): void {
+    this.#watchers = [...(this.#watchers ?? []), watcher]
+  }
 
   /** Its `ts` is not a timestamp. */
   find(key: Bytes): Version | undefined {
@@ -80,7 +107,7 @@ export class WriteSet {
   }
 
   /** Copies the value. Without one it is a delete. */
-  set(key: Bytes, value: Span | undefined): void {
+  set(key: Bytes, value: Span | undefined, deadline = NEVER): void {
     this.#memtable ??= takeMemtable()
     const { entries } = this.#memtable
     // Keys that ascend are new, and need no index.
@@ -95,8 +122,10 @@ export class WriteSet {
       )
     }
     if (previous !== NONE) this.#savepoints?.beforeOverwrite(entries.ts(previous), previousBytes)
-    entries.add(key, value, ++this.#step, 0)
+    entries.add(key, value, ++this.#step, deadline)
     this.bytes = bytes
+    if (deadline < this.earliestDeadline) this.earliestDeadline = deadline
+    if (this.#watchers !== undefined) for (const watcher of this.#watchers) watcher(key)
     if (isGreatest) this.#greatestKey = key
     if (entries.writtenBytes > SMALL_BYTES) this.#fewKeys = undefined
     if (previous === NONE) {
@@ -150,6 +179,7 @@ export class WriteSet {
       if (kept === NONE) entries.repeat(last, UNWRITTEN, ++this.#step)
       else entries.repeat(kept, entries.valueLength(kept), ++this.#step)
       if (kept === NONE) this.#unwritten++
+      for (const watcher of this.#watchers ?? []) watcher(entries.key(last))
       this.#count(entries, last, -1)
       this.#count(entries, entries.end - 1, 1)
     }
@@ -194,13 +224,19 @@ export class WriteSet {
         newer === NONE || (next < savepoints.length && savepoints[next].step < entries.ts(newer))
       const undoesNothing =
         entries.valueLength(entry) === UNWRITTEN && compacted.entryOf(entries.key(entry), step) === NONE
-      if (isNeeded && !undoesNothing) compacted.entries.copyFrom(entries, entry, entry + 1, step, 0)
+      if (isNeeded && !undoesNothing)
+        compacted.entries.copyFrom(entries, entry, entry + 1, step, entries.time(entry))
     }
     this.#memtable = compacted
     this.#unwritten = 0
     this.#steppedOver = 0
     this.#compactAtBytes = 2 * compacted.entries.writtenBytes
   }
+}
+
+function deadlineIn(memtable: Memtable | undefined, key: Bytes, step: number): number | undefined {
+  const entry = memtable?.entryOf(key, step) ?? NONE
+  return entry === NONE ? undefined : memtable?.entries.time(entry)
 }
 
 /** The last write of each key that has one, in the order of their first. */

@@ -49,6 +49,14 @@ export class VersionStore {
     return this.frozen === undefined ? [this.active] : [this.frozen, this.active]
   }
 
+  get isEmpty(): boolean {
+    const { versions, recent } = this.trees
+    return (
+      versions.indexes.length + recent.indexes.length === 0 &&
+      this.memtables.every(({ entries }) => entries.count === 0)
+    )
+  }
+
   /** Grows with every commit, for measuring how far behind a reader is. */
   get writtenBytes(): number {
     return this.#retiredBytes + this.active.entries.writtenBytes

@@ -63,6 +63,8 @@ export function chooseBase(
     versions: trees?.versions ?? [],
     commits: [],
     recent: trees?.recent ?? [],
+    derived: [],
+    derivedRecent: [],
   }
   const laterCommitTs = manifest ? newestCommitBetween(carved, manifest.rootId, Infinity) : 0
   return { root, origin: trees ? 'rebuilt' : 'none', log: manifest ? 'follows' : 'assumed', laterCommitTs }

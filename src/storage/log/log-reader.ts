@@ -11,12 +11,11 @@
  */
 import { join } from 'node:path'
 import { corruption, MvccError } from '../../errors.js'
-import { Entries } from '../../mvcc/versions/memtable/entries.js'
 import type { Disk } from '../disk.js'
 import { LOG_DIRECTORY, segmentNumbers, segmentPath } from '../format.js'
 import type { Manifest } from '../manifest.js'
 import { type Frame, framesAfter } from './frame.js'
-import { isCommit, type LogRecord } from './record.js'
+import { isCommit, type LogRecord, type LogTarget, newTarget } from './record.js'
 import { readSegment, recordsOf, type Segment } from './segment.js'
 
 export type LogStep =
@@ -36,14 +35,14 @@ export type LogStep =
 export type LogExtent = Pick<Manifest, 'storeId'> & Partial<Pick<Manifest, 'firstSegment' | 'lastSegment'>>
 
 /**
- * The steps of the log, a segment at a time. With `entries`, the writes of all commits are added to those, in
+ * The steps of the log, a segment at a time. With a `target`, the writes of all commits are added to that, in
  * place. That is of use only if there is no damage.
  */
 export async function* readLog(
   disk: Disk,
   directory: string,
   { storeId, firstSegment, lastSegment = 0 }: LogExtent,
-  entries?: Entries,
+  target?: LogTarget,
 ): AsyncGenerator<Iterable<LogStep>> {
   const names = (await disk.list(join(directory, LOG_DIRECTORY))) ?? []
   // Segments beyond the manifest's last count too: the manifest may be an older copy.
@@ -58,7 +57,7 @@ export async function* readLog(
     const segment = next ?? (await read(number))
     next = present[at + 1] === expected ? await read(expected) : undefined
     const isNamed = number <= lastSegment || at + 1 < present.length
-    yield stepsOf(segment, { isNamed, isFirst: at === 0, next }, order, entries)
+    yield stepsOf(segment, { isNamed, isFirst: at === 0, next }, order, target ?? newTarget())
   }
   if (expected <= lastSegment) yield [missing(directory, expected, lastSegment)]
 }
@@ -74,10 +73,9 @@ function* stepsOf(
   segment: Segment,
   { isNamed, isFirst, next }: Surroundings,
   order: { lastTs: number },
-  target: Entries | undefined,
+  target: LogTarget,
 ): Generator<LogStep> {
   const { file } = segment
-  const entries = target ?? new Entries()
   const statedEnd = next && (yield* previousEndIn(next))
   const frames = [...segment.frames, ...framesAfter(segment.bytes, segment.end, segment)]
   const syncedEnd = frames.reduce(
@@ -98,7 +96,7 @@ function* stepsOf(
       yield damage(file, end, `frames that were synced are unreadable up to offset ${frame.offset}`, isGap)
     }
     end = frame.end
-    const records = tryRecordsOf(segment, frame, entries)
+    const records = tryRecordsOf(segment, frame, target)
     if (!Array.isArray(records)) yield { kind: 'damage', error: records, isGap: true }
     else if (areInOrder(records, order)) yield { kind: 'records', segment, frame, records }
     else yield damage(file, frame.offset, 'its commits are out of order')
@@ -117,9 +115,9 @@ function* previousEndIn(segment: Segment): Generator<LogStep, number | undefined
   return undefined
 }
 
-function tryRecordsOf(segment: Segment, frame: Frame, entries?: Entries): LogRecord[] | MvccError {
+function tryRecordsOf(segment: Segment, frame: Frame, target?: LogTarget): LogRecord[] | MvccError {
   try {
-    return recordsOf(segment, frame, entries)
+    return recordsOf(segment, frame, target)
   } catch (error) {
     if (error instanceof MvccError) return error
     throw error

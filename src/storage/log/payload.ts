@@ -1,16 +1,21 @@
 import type { SettingChange } from '../../mvcc/settings.js'
-import type { Entries } from '../../mvcc/versions/memtable/entries.js'
+import type { CommitStamp } from '../../mvcc/version.js'
+import type { Entries, Run } from '../../mvcc/versions/memtable/entries.js'
 import { TAG } from '../fields.js'
 import type { Pack } from '../packer.js'
 import { packEncodings, packRetain } from '../settings-format.js'
 import { HEADER32_BYTES, isCommit, KIND, type LogRecord, type Note } from './record.js'
 
 /** Commits that follow one another in a memtable. */
-interface Run {
+interface Commits {
+  readonly kind: number
   readonly entries: Entries
   readonly from: number
   to: number
 }
+
+/** A commit that has derived entries alone is its stamp. */
+type Part = Commits | CommitStamp | Note
 
 /** The most that a commit's record takes for itself, and for each write. */
 const MAX_COMMIT_BYTES = HEADER32_BYTES + 1 + 9 + 9
@@ -20,8 +25,9 @@ const MAX_WRITE_BYTES = 3 + 5
 export class Payload {
   /** Of its commits, in order. */
   readonly timestamps: number[] = []
-  readonly #parts: (Run | Note)[] = []
-  #run: Run | undefined
+  readonly #parts: Part[] = []
+  /** These follow all the others, so that each memtable's bytes stay in one piece. */
+  readonly #derivedParts: Part[] = []
   #dataBytes = 0
   #maxRecordBytes = 0
   #recordCount = 0
@@ -43,18 +49,14 @@ export class Payload {
     this.#recordCount++
     if (!isCommit(record)) {
       this.#parts.push(record)
-      this.#run = undefined
       return
     }
-    const { entries, from, to } = record
-    for (let entry = from; entry < to; entry++) this.#dataBytes += entries.dataBytes(entry)
-    this.#maxRecordBytes += MAX_COMMIT_BYTES + (to - from) * MAX_WRITE_BYTES
     this.timestamps.push(record.ts)
-    if (this.#run?.entries === entries && this.#run.to === from) this.#run.to = to
-    else {
-      this.#run = { entries, from, to }
-      this.#parts.push(this.#run)
-    }
+    if (record.from === record.to) this.#parts.push({ ts: record.ts, time: record.time })
+    else this.#addRun(this.#parts, KIND.commit, record)
+    if (record.derived === undefined) return
+    this.#recordCount++
+    this.#addRun(this.#derivedParts, KIND.derived, record.derived)
   }
 
   /** The payload in pieces, of which those with keys and values are views of the memtable. */
@@ -62,7 +64,9 @@ export class Payload {
     const header = Buffer.allocUnsafe(HEADER32_BYTES)
     writeHeader32(header, 0, TAG.bin32, this.#dataBytes)
     const pieces: Buffer[] = [header]
-    const parts = this.#parts.map((part) => ('entries' in part ? part : Buffer.from(pack(fieldsOf(part)))))
+    const parts = this.#parts
+      .concat(this.#derivedParts)
+      .map((part) => ('entries' in part ? part : Buffer.from(pack(fieldsOf(part)))))
     const noteBytes = parts.reduce((sum, part) => sum + (Buffer.isBuffer(part) ? part.length : 0), 0)
     const records = Buffer.allocUnsafe(HEADER32_BYTES + this.#maxRecordBytes + noteBytes)
     let at = writeArrayHeader(records, 0, this.#recordCount)
@@ -76,9 +80,18 @@ export class Payload {
     pieces.push(records.subarray(0, at))
     return pieces
   }
+
+  #addRun(parts: Part[], kind: number, { entries, from, to }: Run): void {
+    for (let entry = from; entry < to; entry++) this.#dataBytes += entries.dataBytes(entry)
+    this.#maxRecordBytes += MAX_COMMIT_BYTES + (to - from) * MAX_WRITE_BYTES
+    const last = parts.at(-1)
+    if (last !== undefined && 'entries' in last && last.entries === entries && last.to === from) last.to = to
+    else parts.push({ kind, entries, from, to })
+  }
 }
 
-function fieldsOf(note: Note): unknown[] {
+function fieldsOf(note: Note | CommitStamp): unknown[] {
+  if ('ts' in note) return [KIND.commit, note.ts, note.time]
   if ('retain' in note) return [KIND.retain, packRetain(note.retain)]
   if ('keyspace' in note) return [KIND.encodings, ...packEncodings(note)]
   if ('reservedTs' in note) return [KIND.reservation, note.reservedTs]
@@ -86,15 +99,17 @@ function fieldsOf(note: Note): unknown[] {
 }
 
 /** Straight from the rows: msgpackr would need an array on the heap, of two numbers for every write. */
-function writeCommits(target: Buffer, start: number, { entries, from, to }: Run): number {
+function writeCommits(target: Buffer, start: number, { kind, entries, from, to }: Commits): number {
   let at = start
   for (let entry = from; entry < to; ) {
     const ts = entries.ts(entry)
     let end = entry + 1
     while (end < to && entries.ts(end) === ts) end++
-    at = writeArrayHeader(target, at, 3 + 2 * (end - entry))
-    target[at++] = KIND.commit
-    at = writeNumber(target, writeNumber(target, at, ts), entries.time(entry))
+    const hasTime = kind === KIND.commit
+    at = writeArrayHeader(target, at, (hasTime ? 3 : 2) + 2 * (end - entry))
+    target[at++] = kind
+    at = writeNumber(target, at, ts)
+    if (hasTime) at = writeNumber(target, at, entries.time(entry))
     for (; entry < end; entry++) {
       at = writeNumber(target, writeNumber(target, at, entries.keyLength(entry)), entries.valueLength(entry))
     }

@@ -1,9 +1,8 @@
 import { corruption, messageOf } from '../../errors.js'
-import { Entries } from '../../mvcc/versions/memtable/entries.js'
 import type { Disk } from '../disk.js'
 import { segmentPath } from '../format.js'
 import { FRAME_HEADER_BYTES, type Frame, readFrame, type SegmentIdentity } from './frame.js'
-import { decodeRecords, type LogRecord } from './record.js'
+import { decodeRecords, type LogRecord, newTarget } from './record.js'
 
 export interface Segment extends SegmentIdentity {
   readonly bytes: Buffer
@@ -37,10 +36,10 @@ export async function readSegment(
   return { ...identity, bytes, frames, end, tornBytes: tornEnd - end }
 }
 
-/** The writes of the frame's commits are added to `entries`. */
-export function recordsOf({ file, bytes }: Segment, frame: Frame, entries = new Entries()): LogRecord[] {
+/** The writes of the frame's commits are added to `target`. */
+export function recordsOf({ file, bytes }: Segment, frame: Frame, target = newTarget()): LogRecord[] {
   try {
-    return decodeRecords(bytes, frame.offset + FRAME_HEADER_BYTES, frame.end, entries)
+    return decodeRecords(bytes, frame.offset + FRAME_HEADER_BYTES, frame.end, target)
   } catch (cause) {
     throw corruption(file, `a frame is malformed (${messageOf(cause)})`, { offset: frame.offset, cause })
   }

@@ -5,11 +5,21 @@ import { FORMAT_VERSION, isKnownFormat } from '../format.js'
 
 export const ENVELOPE_BYTES = 32
 export const PAGE_MAGIC = Buffer.from('MVPG')
-export const PAGE_KIND = { data: 1, index: 2, root: 3, garbage: 4, value: 5, recentData: 6 } as const
+export const PAGE_KIND = {
+  data: 1,
+  index: 2,
+  root: 3,
+  garbage: 4,
+  value: 5,
+  recentData: 6,
+  derivedData: 7,
+  derivedRecentData: 8,
+} as const
 export type PageKind = (typeof PAGE_KIND)[keyof typeof PAGE_KIND]
 
-/** The recent tree's data pages are of a kind of their own, so that salvage can tell them apart without a parent. */
-export function dataKindOf({ filter }: PageSummary): PageKind {
+/** Each tree of versions has a kind of data page of its own, so that salvage can tell them apart without a parent. */
+export function dataKindOf({ filter, isDerived }: PageSummary): PageKind {
+  if (isDerived) return filter === undefined ? PAGE_KIND.derivedData : PAGE_KIND.derivedRecentData
   return filter === undefined ? PAGE_KIND.data : PAGE_KIND.recentData
 }
 

@@ -26,6 +26,9 @@ export interface Root extends StoreFacts {
   readonly versions: readonly IndexRef[]
   readonly commits: readonly IndexRef[]
   readonly recent: readonly IndexRef[]
+  /** The main and the recent tree of the entries that follow from rows. */
+  readonly derived: readonly IndexRef[]
+  readonly derivedRecent: readonly IndexRef[]
 }
 
 /** Stands for `Infinity`, since no version has timestamp 0. */
@@ -48,7 +51,7 @@ function packRef(ref: AnyRef): unknown[] {
   return fields
 }
 
-function readRef<Content>(fields: Fields): PageRef<Content> {
+function readRef<Content>(fields: Fields, isDerived: boolean): PageRef<Content> {
   const name = { id: fields.integer(1), checksum: fields.integer() }
   const summary = {
     key: fields.bytes(),
@@ -63,6 +66,7 @@ function readRef<Content>(fields: Fields): PageRef<Content> {
     liveKeys: NO_CENSUS.liveKeys,
     liveBytes: NO_CENSUS.liveBytes,
     filter: undefined as Bytes | undefined,
+    isDerived,
   }
   if (summary.minTs !== NO_CENSUS.minTs) {
     summary.maxTs = fields.integer(summary.minTs)
@@ -87,6 +91,7 @@ function ordered<Ref extends AnyRef>(refs: Ref[], parent?: IndexRef): Ref[] {
 
 export function encodeRoot(root: Root, pack: Pack): Buffer {
   const { horizon, purgeHorizon, floor, createdAt, purges, clockNotes } = root.retention
+  const derived = [root.derived, root.derivedRecent].map((tree) => tree.map(packRef))
   return pack([
     ...[root.lastTs, root.lastCommit.ts, root.lastCommit.time],
     ...[horizon, purgeHorizon, floor, createdAt, packRetain(root.retain)],
@@ -100,6 +105,7 @@ export function encodeRoot(root: Root, pack: Pack): Buffer {
       clockNotes.standingTime,
       clockNotes.notes.map(({ ts, time }) => [Math.min(ts, root.lastCommit.ts), time]),
     ],
+    ...(derived.some((tree) => tree.length > 0) ? derived : []),
   ])
 }
 
@@ -119,7 +125,8 @@ function readClockNotes(fields: Fields): ClockNotes {
 }
 
 function readRoot(fields: Fields): Root {
-  const readTree = (): IndexRef[] => ordered(fields.arrays(readRef<RefList<DataRef>>))
+  const readTree = (isDerived = false): IndexRef[] =>
+    ordered(fields.arrays((ref) => readRef<RefList<DataRef>>(ref, isDerived)))
   const [lastTs, lastCommit] = [fields.integer(), readStamp(fields)]
   const [horizon, purgeHorizon] = [fields.integer(), fields.integer()]
   const [floor, createdAt] = [fields.integer(), fields.integer()]
@@ -127,8 +134,20 @@ function readRoot(fields: Fields): Root {
   const [versions, commits, recent] = [readTree(), readTree(), fields.hasMore ? readTree() : []]
   const purges = fields.hasMore ? fields.array(readPurges) : new PurgeMarks(purgeHorizon)
   const clockNotes = fields.hasMore ? fields.array(readClockNotes) : new ClockNotes()
+  const [derived, derivedRecent] = fields.hasMore ? [readTree(true), readTree(true)] : [[], []]
   const retention = { horizon, purgeHorizon, floor, createdAt, purges, clockNotes }
-  return { lastTs, lastCommit, retention, retain, encodings, versions, commits, recent }
+  return {
+    lastTs,
+    lastCommit,
+    retention,
+    retain,
+    encodings,
+    versions,
+    commits,
+    recent,
+    derived,
+    derivedRecent,
+  }
 }
 
 export function decodeRoot(content: Buffer): Root {
@@ -149,7 +168,8 @@ export function encodeIndex(children: readonly DataRef[], pack: Pack): Buffer {
 }
 
 export function decodeIndex(content: Buffer, ref?: IndexRef): DataRef[] {
-  const children = Fields.read(content, (list) => list.rest(() => list.array(readRef<Buffer>)))
+  const readChild = (fields: Fields): DataRef => readRef(fields, ref?.isDerived ?? false)
+  const children = Fields.read(content, (list) => list.rest(() => list.array(readChild)))
   const [first] = children
   if (first === undefined || (ref !== undefined && (first.key !== ref.key || first.ts !== ref.ts))) {
     throw new Error('it does not start where its parent says')

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { Command } from 'commander'
+import { historyToDump } from '../../../src/derived/live-history.js'
 import { invalidArgument } from '../../../src/errors.js'
-import { FrozenHistory } from '../../../src/mvcc/transactions/durable-view.js'
 import { writeDump } from '../../../src/storage/dump/dump-writer.js'
 import { Pacer } from '../../../src/storage/pacer.js'
 import { addExamples } from '../arguments.js'
@@ -23,12 +23,17 @@ export function define(command: Command): void {
     .description('write every version of a store as a DSEMVCC1 dump')
     .argument('<DIR>', "the store's directory")
     .argument('<FILE>', 'the dump, or - for standard output')
+    .option('--drop-expiry', 'allow rows that have deadlines, which a dump cannot hold')
     .option('--json', 'report as JSON')
     .action(run)
   addExamples(command, 'mvccctl dump ./data data.dump', 'mvccctl dump ./data - | gzip > data.dump.gz')
 }
 
-async function run(path: string, file: string, { json }: { json?: boolean }): Promise<void> {
+async function run(
+  path: string,
+  file: string,
+  { json, dropExpiry = false }: { json?: boolean; dropExpiry?: boolean },
+): Promise<void> {
   assertStorePath(path, 'dump')
   await assertOutside(path, file)
   if (file === STANDARD_STREAM && process.stdout.isTTY) {
@@ -45,7 +50,8 @@ async function run(path: string, file: string, { json }: { json?: boolean }): Pr
     }
   }
   const nextTs = await withStore(path, async ({ store, nextTs }) => {
-    await writeOutput(file, measured(writeDump(new FrozenHistory(store.engine), new Pacer(SLICE_MS))))
+    const history = historyToDump(store.engine, dropExpiry)
+    await writeOutput(file, measured(writeDump(history, new Pacer(SLICE_MS))))
     return nextTs
   })
   // After a dump to a device or a pipe, a report could end up in the dump.

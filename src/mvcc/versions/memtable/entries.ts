@@ -11,11 +11,16 @@ export const FIRST = 1
 export const DELETED = -1
 export const UNWRITTEN = -2
 
-/** One commit, which is entries `from` up to `to`. */
-export interface Commit extends CommitStamp {
+/** Entries `from` up to `to`. */
+export interface Run {
   readonly entries: Entries
   readonly from: number
   readonly to: number
+}
+
+/** One commit's rows, and the entries that follow from them. It may have those alone. */
+export interface Commit extends CommitStamp, Run {
+  readonly derived?: Run
 }
 
 /** A row is 32 bytes, so that one fetch from memory has it all: four integers, then two doubles. */
@@ -94,7 +99,7 @@ export class Entries {
       this.keyLength(entry),
       valueLength,
       ts,
-      0,
+      this.time(entry),
     )
   }
 
@@ -218,6 +223,10 @@ export class Entries {
   firstAfter(ts: number): number {
     if (this.end === FIRST || this.ts(this.end - 1) <= ts) return this.end
     return FIRST + firstIndex(this.count, (index) => this.ts(FIRST + index) > ts)
+  }
+
+  last(count: number): Run {
+    return { entries: this, from: this.end - count, to: this.end }
   }
 
   commitAfter(afterTs: number): Commit | undefined {

@@ -27,6 +27,7 @@ export class PageBuilder {
   readonly #sink: PageSink
   readonly #pageBytes: number
   readonly #hasFilters: boolean
+  readonly #isDerived: boolean
   readonly #onPage: (ref: DataRef) => void
   /** Entries that wait for a page, and where each starts. */
   #staged: Buffer
@@ -37,12 +38,13 @@ export class PageBuilder {
 
   constructor(
     sink: PageSink,
-    { pageBytes, hasFilters = false }: Omit<TreeShape, 'fanout'>,
+    { pageBytes, hasFilters = false, isDerived = false }: Omit<TreeShape, 'fanout'>,
     onPage: (ref: DataRef) => void,
   ) {
     this.#sink = sink
     this.#pageBytes = pageBytes
     this.#hasFilters = hasFilters
+    this.#isDerived = isDerived
     this.#onPage = onPage
     this.#staged = Buffer.allocUnsafeSlow(4 * pageBytes)
   }
@@ -137,9 +139,8 @@ export class PageBuilder {
     this.#length -= end
     for (let i = count; i < starts.length; i++) starts[i - count] = starts[i] - end
     starts.length -= count
-    this.#onPage(
-      this.#sink.writeData(page, this.#hasFilters ? { ...summary, filter: filterOf(page) } : summary),
-    )
+    const filter = this.#hasFilters ? filterOf(page) : undefined
+    this.#onPage(this.#sink.writeData(page, { ...summary, filter, isDerived: this.#isDerived }))
   }
 }
 

@@ -40,6 +40,7 @@ export class PageRef<Content> extends Page<Content> implements PageSummary {
   readonly collectTs: number
   readonly purgeTs: number
   readonly filter: Bytes | undefined
+  readonly isDerived: boolean
   /** Whether each entry of the content is known to be well-formed. */
   isChecked: boolean
   /** Where the next page started when this one's parent was read. */
@@ -63,6 +64,7 @@ export class PageRef<Content> extends Page<Content> implements PageSummary {
     this.collectTs = summary.collectTs
     this.purgeTs = summary.purgeTs
     this.filter = summary.filter
+    this.isDerived = summary.isDerived ?? false
     this.isChecked = content !== undefined
   }
 }
@@ -99,4 +101,5 @@ export interface TreeShape {
   readonly fanout: number
   /** Whether data pages get a key filter. */
   readonly hasFilters?: boolean
+  readonly isDerived?: boolean
 }

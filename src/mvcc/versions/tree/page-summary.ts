@@ -53,6 +53,8 @@ export interface PageSummary extends Place, Census {
   readonly purgeTs: number
   /** Of a data page of the recent tree: which keys it may hold. */
   readonly filter?: Bytes
+  /** Whether it is in a tree of derived entries. No reference stores that: it follows from the root. */
+  readonly isDerived?: boolean
 }
 
 export function hasCensus({ maxTs }: Census): boolean {
@@ -97,9 +99,9 @@ export function summarizePage(page: Buffer, followingTs: number | undefined): Pa
 
 /** There must be at least one child. */
 export function summarize(children: readonly PageSummary[]): PageSummary {
-  const sum = (field: keyof Omit<PageSummary, 'key' | 'filter'>): number =>
-    children.reduce((total, child) => total + child[field], 0)
-  const least = (field: keyof Omit<PageSummary, 'key' | 'filter'>): number =>
+  type Field = keyof Omit<PageSummary, 'key' | 'filter' | 'isDerived'>
+  const sum = (field: Field): number => children.reduce((total, child) => total + child[field], 0)
+  const least = (field: Field): number =>
     children.reduce((lowest, child) => Math.min(lowest, child[field]), Infinity)
   const census: Census = {
     minTs: least('minTs'),
@@ -111,6 +113,7 @@ export function summarize(children: readonly PageSummary[]): PageSummary {
   return {
     key: children[0].key,
     ts: children[0].ts,
+    isDerived: children[0].isDerived,
     bytes: sum('bytes'),
     versions: sum('versions'),
     collectTs: least('collectTs'),
