@@ -1,3 +1,4 @@
+import { findInconsistencies } from '../derived/consistency.js'
 import { historyToDump } from '../derived/live-history.js'
 import { invalidArgument } from '../errors.js'
 import { findViolations } from '../mvcc/invariants.js'
@@ -130,7 +131,7 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
 
   checkInvariants(): string[] {
     this.#store.engine.assertOpen()
-    return findViolations(this.#store.engine)
+    return findViolations(this.#store.engine, findInconsistencies)
   }
 
   close(): Promise<void> {

@@ -6,6 +6,7 @@ import { ALL_KEYS } from './key-range.js'
 import { HOLD_COLLECTION } from './transactions/snapshots.js'
 import type { Version } from './version.js'
 import { FIRST } from './versions/memtable/entries.js'
+import type { VersionStore } from './versions/version-store.js'
 
 const MAX_VIOLATIONS = 100
 
@@ -13,13 +14,34 @@ function show(key: Bytes): string {
   return `key 0x${Buffer.from(key.slice(0, 64), 'latin1').toString('hex')}`
 }
 
-/** What is wrong with the engine's state, in words. It reads every version. */
-export function findViolations(engine: Engine): string[] {
+type Check = (engine: Engine) => Iterable<string | undefined>
+
+/** What is wrong with the engine's state, in words. It reads every version. `checkMeaning` is the deriver's part. */
+export function findViolations(engine: Engine, checkMeaning: Check): string[] {
   const found: string[] = []
-  for (const check of [timestampViolations, memtableViolations, chainViolations, commitViolations]) {
-    for (const violation of check(engine)) if (found.push(violation) === MAX_VIOLATIONS) return found
+  for (const check of [
+    timestampViolations,
+    rowViolations,
+    commitViolations,
+    derivedViolations,
+    checkMeaning,
+  ]) {
+    for (const violation of check(engine))
+      if (violation !== undefined && found.push(violation) === MAX_VIOLATIONS) return found
   }
   return found
+}
+
+function* rowViolations({ store, oracle }: Engine): Generator<string> {
+  yield* memtableViolations(store)
+  yield* chainViolations(store, oracle.last)
+}
+
+function* derivedViolations({ derived, deriver, oracle }: Engine): Generator<string> {
+  if (derived.isEmpty) return
+  if (deriver === undefined) yield 'there are derived entries, but commits do not maintain them'
+  for (const violations of [memtableViolations(derived), chainViolations(derived, oracle.last)])
+    for (const violation of violations) yield `among the derived entries, ${violation}`
 }
 
 function* timestampViolations({ collector, pending, oracle, snapshots }: Engine): Generator<string> {
@@ -43,7 +65,7 @@ function* timestampViolations({ collector, pending, oracle, snapshots }: Engine)
   }
 }
 
-function* memtableViolations({ store }: Engine): Generator<string> {
+function* memtableViolations(store: VersionStore): Generator<string> {
   for (const memtable of store.memtables) {
     const { entries } = memtable
     for (let entry = FIRST + 1; entry < entries.end; entry++) {
@@ -57,12 +79,12 @@ function* memtableViolations({ store }: Engine): Generator<string> {
   }
 }
 
-function* chainViolations({ store, oracle }: Engine): Generator<string> {
+function* chainViolations(store: VersionStore, lastTs: number): Generator<string> {
   const versions = storedVersions(store, ALL_KEYS)
   let previous: Version | undefined
   for (let version = versions.next(); version !== undefined; version = versions.next()) {
     const { key, ts } = version
-    if (ts < 1 || ts > oracle.last) yield `${show(key)} has a version at ${ts}, outside 1 to ${oracle.last}`
+    if (ts < 1 || ts > lastTs) yield `${show(key)} has a version at ${ts}, outside 1 to ${lastTs}`
     if (previous !== undefined && previous.key > key) yield `${show(key)} is out of order`
     else if (previous?.key === key && previous.ts >= ts) {
       yield `${show(key)} has a version at ${ts} after one at ${previous.ts}`
