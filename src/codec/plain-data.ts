@@ -8,6 +8,7 @@ import { Buffer } from 'node:buffer'
 import { inspect, isDeepStrictEqual, types } from 'node:util'
 import { MAX_NESTING } from '../limits.js'
 import { describe } from './failures.js'
+import { memoryCodeOf, memoryTypeOf } from './memory.js'
 import { Refusal } from './refusal.js'
 
 /**
@@ -20,7 +21,7 @@ export const TOO_DEEP = `is nested more than ${MAX_NESTING} deep`
 export const TOO_MANY_OBJECTS = `holds more than ${MAX_PARTS} objects`
 export const TOO_MANY_ENTRIES = `has an object, Map or Set of more than ${MAX_PARTS} entries`
 
-export type Kind = 'object' | 'array' | 'bytes' | 'date' | 'map' | 'set'
+export type Kind = 'object' | 'array' | 'bytes' | 'date' | 'map' | 'set' | 'regexp' | 'memory'
 
 const { isProxy } = types
 const { propertyIsEnumerable: isEnumerable, toString: tagOf } = Object.prototype
@@ -57,18 +58,29 @@ function refuseEnumerable(value: object, symbols: symbol[]): void {
 function rarerKindOf(value: object, prototype: object): Kind | false {
   if (types.isUint8Array(value)) {
     if (prototype !== Buffer.prototype && !isBuiltIn(prototype, Uint8Array)) return false
-    // Listing the keys would list every index. Node's comparison sees the other properties alone.
-    if (value.length > 0 ? !isDeepStrictEqual(value, value.subarray()) : hasKeys(value))
-      throw extraProperties()
+    if (hasMoreThanElements(value)) throw extraProperties()
     return 'bytes'
   }
   let kind: Kind
   if (types.isDate(value) && isBuiltIn(prototype, Date)) kind = 'date'
   else if ((types.isMap(value) || isProxy(value)) && isBuiltIn(prototype, Map)) kind = 'map'
   else if ((types.isSet(value) || isProxy(value)) && isBuiltIn(prototype, Set)) kind = 'set'
+  else if (types.isRegExp(value) && isBuiltIn(prototype, RegExp)) kind = 'regexp'
+  else if (isBuiltInMemory(value, prototype)) kind = 'memory'
   else return false
-  if (hasKeys(value)) throw extraProperties()
+  if (kind === 'memory' && types.isTypedArray(value) ? hasMoreThanElements(value) : hasKeys(value))
+    throw extraProperties()
   return kind
+}
+
+function isBuiltInMemory(value: object, prototype: object): boolean {
+  const type = memoryTypeOf(memoryCodeOf(value))
+  return type !== undefined && isBuiltIn(prototype, type)
+}
+
+/** Listing the keys would list every index. Node's comparison sees the other properties alone. */
+function hasMoreThanElements(array: NodeJS.TypedArray): boolean {
+  return array.length > 0 ? !isDeepStrictEqual(array, array.subarray()) : hasKeys(array)
 }
 
 function hasKeys(value: object): boolean {
@@ -76,7 +88,7 @@ function hasKeys(value: object): boolean {
 }
 
 function extraProperties(): Refusal {
-  return Refusal.of('an array, Uint8Array, Date, Map or Set with extra properties')
+  return Refusal.of('an array or other built-in object with extra properties')
 }
 
 /** Another realm's prototype counts too: test runners such as Jest mix objects from two. */

@@ -36,7 +36,9 @@ test('a lone surrogate comes back, since JSON escapes it', () => {
 test('refuses what JSON would drop or change', () => {
   const hiddenToJson = Object.defineProperty({}, 'toJSON', { value: () => 1 })
   const others = [undefined, Number.NaN, Infinity, 1n, new Date(), Buffer.alloc(1), new Map(), new Set()]
-  for (const a of [...others, hiddenToJson]) expectFailure(() => json.encode({ a }), INVALID, 'value.a is')
+  const memory = [new Float32Array(1), new ArrayBuffer(1), new DataView(new ArrayBuffer(1))]
+  for (const a of [...others, ...memory, /a/, hiddenToJson])
+    expectFailure(() => json.encode({ a }), INVALID, 'value.a is')
 })
 
 test('stored bytes that are not JSON are an error', () => {

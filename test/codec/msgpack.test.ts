@@ -151,9 +151,7 @@ describe('writing', () => {
 
   test('paths lead into keys, Maps and Sets', () => {
     for (const [value, text] of [
-      [['\ud800'], 'value[0] is a string with a lone surrogate'],
-      [[`${'x'.repeat(100)}\udc00`], 'value[0] is a string with a lone surrogate'],
-      [{ '\ud800': 1 }, 'value["\\ud800"] is a string with a lone surrogate'],
+      [{ '\ud800': Symbol() }, 'value["\\ud800"] is a symbol'],
       [new Map([[Symbol(), 1]]), 'value.keys()[0] is a symbol'],
       [new Map([[1, { a: Symbol() }]]), 'value.values()[0].a is a symbol'],
       [new Set([1, Symbol()]), 'value.values()[1] is a symbol'],

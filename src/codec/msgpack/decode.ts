@@ -204,8 +204,36 @@ function readExtension(reader: Reader, length: number, depth: number): unknown {
     case Extension.Map:
     case Extension.Set:
       return readCollection(reader, type === Extension.Map, length, depth + 1)
+    case Extension.Utf16:
+      return reader.utf16(length)
+    case Extension.Memory:
+      reader.countObject()
+      return reader.memory(length)
+    case Extension.RegExp:
+      return readRegExp(reader, length, depth)
     default:
       return reader.fail(`the unknown extension type ${(type << 24) >> 24}`)
+  }
+}
+
+function readRegExp(reader: Reader, length: number, depth: number): RegExp {
+  const payloadEnd = reader.position + length
+  reader.countObject()
+  // It is no level of nesting, but bytes from elsewhere could put one inside another without end.
+  if (depth > MAX_NESTING || reader.uint8() !== Tag.FixArray + 3) reader.fail('a malformed RegExp')
+  const [source, flags, lastIndex] = [0, 1, 2].map(() => readItem(reader, depth + 1))
+  const isPosition = typeof lastIndex === 'number' && lastIndex >>> 0 === lastIndex
+  if (
+    typeof source !== 'string' ||
+    typeof flags !== 'string' ||
+    !isPosition ||
+    reader.position !== payloadEnd
+  )
+    reader.fail('a malformed RegExp')
+  try {
+    return Object.assign(new RegExp(source, flags), { lastIndex })
+  } catch {
+    return reader.fail('a RegExp that this Node cannot compile')
   }
 }
 

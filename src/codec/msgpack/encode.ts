@@ -20,6 +20,7 @@ import {
   writeArrayHeader,
   writeBigint,
   writeBinary,
+  writeMemory,
   writeNumber,
   writeString,
   writeTimestamp,
@@ -54,6 +55,8 @@ function writeAnyObject(out: ValueWriter, value: object, depth: number): void {
   const kind = kindOf(value)
   if (kind === 'bytes') writeBinary(out, value as Uint8Array)
   else if (kind === 'date') writeDate(out, value as Date)
+  else if (kind === 'memory') writeMemory(out, value)
+  else if (kind === 'regexp') writeRegExp(out, value as RegExp)
   else if (depth === MAX_NESTING) throw Refusal.overLimit(TOO_DEEP)
   else if (kind === 'object') writePlainObject(out, value as Record<string, unknown>, depth + 1)
   else if (kind === 'array') writeArray(out, value as unknown[], depth + 1)
@@ -64,6 +67,20 @@ function writeDate(out: ValueWriter, date: Date): void {
   const timeMs = timeOf(date)
   if (Number.isNaN(timeMs)) throw Refusal.of('an invalid Date')
   writeTimestamp(out, timeMs)
+}
+
+function writeRegExp(out: ValueWriter, regexp: RegExp): void {
+  const { lastIndex } = regexp
+  if (!Number.isInteger(lastIndex) || lastIndex < 0 || lastIndex > 0xffff_ffff)
+    throw Refusal.of('a RegExp whose lastIndex is no position')
+  // A copy has the true ones, whatever properties of those names say.
+  const { source, flags } = new RegExp(regexp)
+  const payloadStart = beginExtension(out, Extension.RegExp)
+  writeArrayHeader(out, 3)
+  writeString(out, source)
+  writeString(out, flags)
+  writeNumber(out, lastIndex)
+  endExtension(out, payloadStart)
 }
 
 /** The entries are counted as they are written, since a getter may delete a later one. */

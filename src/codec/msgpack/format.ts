@@ -37,11 +37,14 @@ export enum Tag {
   NegativeFixInt = 0xe0,
 }
 
-/** docs/encodings.md gives the payloads. `Timestamp` is msgpack's own; `Undefined` and `Bigint` are msgpackr's. */
+/** docs/encodings.md gives the payloads. `Timestamp` is msgpack's own; `Undefined`, `Bigint` and `Memory` are msgpackr's. */
 export enum Extension {
   Undefined = 0x00,
   Bigint = 0x42,
   Map = 0x4d,
+  RegExp = 0x52,
   Set = 0x53,
+  Utf16 = 0x55,
+  Memory = 0x74,
   Timestamp = 0xff,
 }

@@ -1,6 +1,7 @@
 import { readAscii } from '../ascii.js'
 import { copyOut } from '../binary.js'
 import { unreadableValue } from '../failures.js'
+import { memoryOf, memoryTypeOf } from '../memory.js'
 import { MAX_PARTS, TOO_MANY_OBJECTS } from '../plain-data.js'
 import { readText } from '../text.js'
 import { MAX_TIME_MS } from '../time.js'
@@ -102,6 +103,23 @@ export class Reader {
       readText(this.source, start, start + length) ??
       this.fail('invalid UTF-8')
     )
+  }
+
+  utf16(length: number): string {
+    if (length % 2 !== 0) this.fail('half a UTF-16 unit')
+    const at = this.advance(length)
+    return this.source.toString('utf16le', at, at + length)
+  }
+
+  /** The code of a type, then its bytes. */
+  memory(length: number): object {
+    if (length === 0) this.fail('a typed array without a type')
+    const code = this.uint8()
+    const type =
+      memoryTypeOf(code) ?? this.fail(`a typed array of type ${code}, which this Node does not have`)
+    if ((length - 1) % (type.BYTES_PER_ELEMENT ?? 1) !== 0) this.fail(`a part of an element of ${type.name}`)
+    const at = this.advance(length - 1)
+    return memoryOf(code, this.source.subarray(at, this.position))
   }
 
   /** Two's complement, big-endian. */

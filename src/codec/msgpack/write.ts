@@ -2,8 +2,8 @@
 import { MAX_VALUE_BYTES } from '../../limits.js'
 import { lengthOfBytes } from '../binary.js'
 import { VALUE_TOO_LARGE } from '../failures.js'
+import { bytesOfMemory, memoryCodeOf } from '../memory.js'
 import { Refusal } from '../refusal.js'
-import { LONE_SURROGATE } from '../text.js'
 import { SHORT_TEXT, type ValueWriter } from '../value-writer.js'
 import { Extension, Tag } from './format.js'
 
@@ -39,9 +39,7 @@ export function writeBigint(out: ValueWriter, value: bigint): void {
   // Two's complement, in the fewest bytes that leave room for the sign bit.
   const digits = (value < 0n ? ~value : value).toString(16)
   const length = Math.ceil((digits.length + (digits[0] >= '8' ? 1 : 0)) / 2)
-  shortest(out, Tag.Extension8, length)
-  out.byte(Extension.Bigint)
-  const at = out.claim(length)
+  const at = claimExtension(out, Extension.Bigint, length)
   out.bytes.write(digits.padStart(2 * length, '0'), at, 'hex')
   if (value < 0n) for (let i = at; i < at + length; i++) out.bytes[i] ^= 0xff
 }
@@ -58,7 +56,10 @@ export function writeString(out: ValueWriter, text: string): void {
 /** Measuring the text would be a second call into C++, so the header is first sized as if it were ASCII. */
 function writeAnyString(out: ValueWriter, text: string): void {
   if (text.length > MAX_VALUE_BYTES) throw Refusal.overLimit(VALUE_TOO_LARGE)
-  if (!text.isWellFormed()) throw Refusal.of(LONE_SURROGATE)
+  if (!text.isWellFormed()) {
+    writeUtf16(out, text)
+    return
+  }
   const guessed = stringHeaderBytes(text.length)
   const at = out.claim(guessed)
   const length = out.utf8(text)
@@ -69,6 +70,12 @@ function writeAnyString(out: ValueWriter, text: string): void {
   if (needed === 1) out.byte(Tag.FixString | length)
   else shortest(out, Tag.String8, length)
   out.length = end
+}
+
+/** UTF-8 cannot hold a lone surrogate. */
+function writeUtf16(out: ValueWriter, text: string): void {
+  const at = claimExtension(out, Extension.Utf16, 2 * text.length)
+  out.bytes.write(text, at, 'utf16le')
 }
 
 function stringHeaderBytes(length: number): number {
@@ -82,6 +89,14 @@ export function writeBinary(out: ValueWriter, bytes: Uint8Array): void {
   const at = out.claim(length)
   // A view of a transferred ArrayBuffer is empty, and throws when it is copied.
   if (length > 0) out.bytes.set(bytes, at)
+}
+
+export function writeMemory(out: ValueWriter, value: object): void {
+  const code = memoryCodeOf(value)
+  const bytes = bytesOfMemory(value, code)
+  const at = claimExtension(out, Extension.Memory, 1 + bytes.length)
+  out.bytes[at] = code
+  out.bytes.set(bytes, at + 1)
 }
 
 /** The shortest of msgpack's three timestamp forms that holds the time. */
@@ -125,6 +140,13 @@ export function endMap(out: ValueWriter, header: number, count: number): void {
     out.bytes[header] = Tag.Map32
     out.view.setUint32(header + 1, count)
   }
+}
+
+/** Writes an extension's header, and gives the offset of its payload. */
+function claimExtension(out: ValueWriter, type: Extension, length: number): number {
+  shortest(out, Tag.Extension8, length)
+  out.byte(type)
+  return out.claim(length)
 }
 
 /** Starts an extension whose length is not known yet. Pass the result to `endExtension`. */

@@ -10,7 +10,7 @@ import type { EncodingFlags } from '../arguments.js'
 import { parseExactly } from './exact-json.js'
 import { keyLiteral, literal } from './literal.js'
 import { parseHex, RawBytes } from './raw-bytes.js'
-import { untag } from './tagged-json.js'
+import { isTaggable, untag } from './tagged-json.js'
 
 const CONTROL = /[^\P{Cc}\t\r\n]/u
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/
@@ -54,9 +54,15 @@ export class Keyspace {
     })
   }
 
+  /** Raw if it holds something that JSON has no tag for. */
+  decodeValueForJson(bytes: Bytes): unknown {
+    const value = this.decodeValue(bytes)
+    return this.valueEncoding !== 'msgpack' || isTaggable(value) ? value : new RawBytes(bytes)
+  }
+
   /** Raw unless the value encodes to the same bytes again, which one from another writer may not. */
   decodeValueReversibly(bytes: Bytes): unknown {
-    const value = this.decodeValue(bytes)
+    const value = this.decodeValueForJson(bytes)
     const { valueEncoding } = this
     if (value instanceof RawBytes || (valueEncoding !== 'msgpack' && valueEncoding !== 'json')) return value
     return orRaw(bytes, () =>

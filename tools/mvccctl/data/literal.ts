@@ -1,4 +1,5 @@
 /** Decoded keys and values for people: JSON where that will do, on one line, and safe to print. */
+import { types } from 'node:util'
 import { quoted } from '../terminal/printable.js'
 import { RawBytes } from './raw-bytes.js'
 
@@ -13,6 +14,10 @@ export function literal(value: unknown): string {
   if (Buffer.isBuffer(value)) return `0x${value.toString('hex')}`
   if (value instanceof RawBytes) return `0x${value.hex}`
   if (value instanceof Date) return `Date(${value.toISOString()})`
+  if (value instanceof RegExp) return `RegExp(${quoted(value.source)}, "${value.flags}")`
+  if (value instanceof ArrayBuffer) return `ArrayBuffer(${literal(Buffer.from(value))})`
+  if (value instanceof DataView) return `DataView(${literal(Buffer.from(value.buffer))})`
+  if (types.isTypedArray(value)) return `${value[Symbol.toStringTag]}(${value.join(', ')})`
   if (value instanceof Set) return `Set(${[...value].map(literal).join(', ')})`
   if (value instanceof Map) return `Map(${pairs([...value], ' => ')})`
   return `{${pairs(Object.entries(value), ': ')}}`

@@ -11,7 +11,7 @@ export function fieldsOf(keyspace: Keyspace, { key, ts, value }: Version): objec
 }
 
 export function outcomeOf(keyspace: Keyspace, value: string | undefined): object {
-  return value === undefined ? { deleted: true } : { value: keyspace.decodeValue(value) }
+  return value === undefined ? { deleted: true } : { value: keyspace.decodeValueForJson(value) }
 }
 
 /** A value in a list. Only on a terminal is a long one cut, so that one value cannot push the rest away. */

@@ -1,3 +1,4 @@
+/// <reference lib="es2024.string" />
 /**
  * JSON that loses nothing. What JSON has no place for is an object with one property, its tag:
  * `{"$bigint":"12"}`. Plain data that looks like that is wrapped in `$object`.
@@ -55,6 +56,19 @@ export function reportLine(report: object): string {
     return this[name] instanceof Uint8Array ? JSON.parse(textOf(this[name])) : value
   }
   return printable(JSON.stringify(report, replacer))
+}
+
+/**
+ * Whether the tags can stand for all of a msgpack value. There will be no more of them: a new one would change what
+ * old exports mean. A lone surrogate has an escape, but tools such as jq replace it.
+ */
+export function isTaggable(value: unknown): boolean {
+  if (typeof value === 'string') return value.isWellFormed()
+  if (typeof value !== 'object' || value === null) return true
+  if (Array.isArray(value)) return value.every(isTaggable)
+  if (value instanceof Set || value instanceof Map) return isTaggable([...value])
+  if (value instanceof Uint8Array || value instanceof Date || value instanceof RawBytes) return true
+  return Object.getPrototypeOf(value) === Object.prototype && isTaggable(Object.entries(value))
 }
 
 function textOf(value: unknown): string {
