@@ -56,6 +56,7 @@ export class PageBuilder {
 
   add(version: Version, successorTs: number): void {
     const { key, ts, source, start, end } = version
+    if (this.#isDerived) this.#keepKindsApart(key.charCodeAt(0))
     // A large value gets its own page, so that keys can be counted, listed and rewritten without it.
     const isApart = end - start > this.#pageBytes / 2
     const entry = this.#reserve(ENTRY_HEADER_BYTES + key.length + (isApart ? VALUE_REF_BYTES : end - start))
@@ -78,6 +79,7 @@ export class PageBuilder {
   addRun(page: Buffer, from: number, to: number, successorTs: number): void {
     const start = entryAt(page, from)
     const end = entryAt(page, to)
+    if (this.#isDerived) this.#keepKindsApart(page[start + ENTRY_HEADER_BYTES])
     const shift = this.#reserve(end - start) - start
     copyBytes(page, start, end, this.#staged, start + shift)
     for (let slot = from; slot < to; slot++) this.#starts.push(entryAt(page, slot) + shift)
@@ -88,6 +90,11 @@ export class PageBuilder {
 
   flush(): void {
     if (this.#length > 0) this.#cut(this.#starts.length)
+  }
+
+  /** A derived key's first byte is its kind. A deadline has entries of two kinds, and no page may take both with it. */
+  #keepKindsApart(kind: number): void {
+    if (this.#staged[ENTRY_HEADER_BYTES] !== kind) this.flush()
   }
 
   #setApart(value: Buffer, at: number): void {
