@@ -38,5 +38,11 @@ export type {
 } from './api/types.js'
 export type { PutOptions, UpdateOptions } from './api/write-types.js'
 export { type Conflict, ConflictError, type ConflictType, type ErrorCode, MvccError } from './errors.js'
-export type { LostCommits, LostRange, SalvageOptions, SalvageReport } from './recovery/salvage/report.js'
+export type {
+  LostCommits,
+  LostIndex,
+  LostRange,
+  SalvageOptions,
+  SalvageReport,
+} from './recovery/salvage/report.js'
 export type { Problem, VerifyReport } from './recovery/verify/report.js'

@@ -4,7 +4,7 @@ import { codeOf, invalidArgument, ioError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Disk } from '../storage/disk.js'
 import type { Environment } from '../storage/environment.js'
-import { FORMAT_VERSION, MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/format.js'
+import { FORMAT_VERSION, LOG_DIRECTORY, MANIFEST_FILE, PAGES_DIRECTORY } from '../storage/format.js'
 import { LOCK_DIRECTORY, type Lock } from '../storage/lock/lock.js'
 import { type Manifest, ManifestFile, NEW_MANIFEST_FILE } from '../storage/manifest.js'
 import { DiskCheckpoints } from '../storage/pages/disk-checkpoints.js'
@@ -65,6 +65,8 @@ export interface NewStore {
   readonly manifest: Manifest
   /** Still held. */
   readonly lock: Lock
+  /** The outermost directory that was made for it. */
+  readonly topmost: string | undefined
 }
 
 /** Fills a new store at `path`. It never overwrites one, and on failure it removes what is unfinished. */
@@ -86,7 +88,12 @@ export async function buildStore(
     })
     const guarded = { ...environment, disk: guardDisk(disk, lock.place) }
     try {
-      return { directory, lock, manifest: await createStore(guarded, directory, 'loading', contents) }
+      return {
+        directory,
+        lock,
+        topmost,
+        manifest: await createStore(guarded, directory, 'loading', contents),
+      }
     } catch (error) {
       // Whatever cannot be removed is still marked as unfinished, or is whole.
       await removeAttempt(disk, guarded.disk, directory, topmost, lock).catch(() => {})
@@ -94,6 +101,22 @@ export async function buildStore(
     }
   } catch (error) {
     throw ioError('make the store', error)
+  }
+}
+
+/** Removes a store that `buildStore` made, after a later step has failed and has released the lock. */
+export async function discardStore(
+  { disk }: Environment,
+  { directory, manifest, topmost }: NewStore,
+): Promise<void> {
+  const lock = await disk.lock(directory, 0)
+  const guarded = guardDisk(disk, lock.place)
+  try {
+    // First, since the disk may be full, and since the next attempt at this path expects no log.
+    await guarded.remove(join(directory, LOG_DIRECTORY))
+    await new ManifestFile(guarded, directory, manifest).update({ state: 'loading' })
+  } finally {
+    await removeAttempt(disk, guarded, directory, topmost, lock)
   }
 }
 

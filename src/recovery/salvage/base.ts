@@ -9,7 +9,7 @@ import { freshFacts } from '../store-builder.js'
 import type { Findings } from '../verify/findings.js'
 import { versionsOf } from '../verify/page-check.js'
 import type { CarvedPages, FoundRoot } from './carved-pages.js'
-import { rebuildVersionTrees } from './lost-root.js'
+import { noVersionTrees, rebuildVersionTrees } from './lost-root.js'
 
 export interface Base {
   readonly root: Root
@@ -60,11 +60,8 @@ export function chooseBase(
     lastCommit: { ts: lastTs, time: 0 },
     retain: 'all',
     encodings: newest?.root.encodings ?? [],
-    versions: trees?.versions ?? [],
+    ...(trees ?? noVersionTrees()),
     commits: [],
-    recent: trees?.recent ?? [],
-    derived: [],
-    derivedRecent: [],
   }
   const laterCommitTs = manifest ? newestCommitBetween(carved, manifest.rootId, Infinity) : 0
   return { root, origin: trees ? 'rebuilt' : 'none', log: manifest ? 'follows' : 'assumed', laterCommitTs }

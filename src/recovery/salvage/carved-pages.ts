@@ -21,6 +21,7 @@ import { decodeRoot, type Root } from '../../storage/pages/page-format.js'
 import { PageReader } from '../../storage/pages/page-reader.js'
 import type { Findings } from '../verify/findings.js'
 import type { Pages } from '../verify/tree-walk.js'
+import type { VersionTreeName } from '../verify/version-rules.js'
 import { listRawFiles, readContents, readSpan } from './raw-files.js'
 
 export interface CarvedPage {
@@ -33,9 +34,16 @@ export interface CarvedPage {
   readonly length: number
 }
 
-/** Of any tree. */
-export function isData({ kind }: CarvedPage): boolean {
-  return kind === PAGE_KIND.data || kind === PAGE_KIND.recentData
+const TREE_OF_KIND: Readonly<Partial<Record<number, VersionTreeName>>> = {
+  [PAGE_KIND.data]: 'versions',
+  [PAGE_KIND.recentData]: 'recent',
+  [PAGE_KIND.derivedData]: 'derived',
+  [PAGE_KIND.derivedRecentData]: 'derivedRecent',
+}
+
+/** `undefined` unless it is a data page. One of the commit index is of the same kind as those of `'versions'`. */
+export function treeOf({ kind }: CarvedPage): VersionTreeName | undefined {
+  return TREE_OF_KIND[kind]
 }
 
 export interface FoundRoot {
@@ -88,12 +96,17 @@ export class CarvedPages implements Pages {
     return this.#pages.filter((page) => page.kind === kind)
   }
 
+  /** Of every tree. */
   dataPages(): CarvedPage[] {
-    return this.#pages.filter(isData)
+    return this.#pages.filter((page) => treeOf(page) !== undefined)
   }
 
   withId(id: number): readonly CarvedPage[] {
     return this.#byId.get(id) ?? []
+  }
+
+  find(id: number, checksum: number): CarvedPage | undefined {
+    return this.withId(id).find((page) => page.checksum === checksum)
   }
 
   /** `undefined` if `decode` finds the page malformed. */
@@ -108,7 +121,7 @@ export class CarvedPages implements Pages {
   }
 
   root(id: number, checksum: number): FoundRoot | undefined {
-    const page = this.#find(id, checksum)
+    const page = this.find(id, checksum)
     const root = page?.kind === PAGE_KIND.root ? this.decode(page, decodeRoot) : undefined
     return root && { id, root }
   }
@@ -139,13 +152,9 @@ export class CarvedPages implements Pages {
     return fileOf(id) ?? (fileOf(id - 1) === fileOf(id + 1) ? fileOf(id - 1) : undefined) ?? this.#directory
   }
 
-  #find(id: number, checksum: number): CarvedPage | undefined {
-    return this.withId(id).find((page) => page.checksum === checksum)
-  }
-
   #readerOf(checksum: number): PageReader {
     const get = (id: number): Buffer | undefined => {
-      const page = this.#find(id, checksum)
+      const page = this.find(id, checksum)
       return page && readContents(page.file, page.offset, page.length)
     }
     return new PageReader({ get, locate: (id) => this.locate(id) }, this.storeId ?? '')

@@ -11,9 +11,10 @@ import { ENVELOPE_BYTES, PAGE_KIND, sealPage } from '../../storage/pages/envelop
 import { decodeGarbage, encodeIndex } from '../../storage/pages/page-format.js'
 import { isStamped } from '../verify/commit-entries.js'
 import { versionsOf } from '../verify/page-check.js'
-import type { CarvedPages } from './carved-pages.js'
+import { isDerivedTree, type VersionTreeName } from '../verify/version-rules.js'
+import { type CarvedPages, treeOf } from './carved-pages.js'
 
-export type TreeName = 'main' | 'recent' | 'commits'
+export type TreeName = VersionTreeName | 'commits'
 
 interface Span {
   /** Its summary does not yet count a chain that goes on in the next page. */
@@ -96,15 +97,18 @@ function readSpans(carved: CarvedPages): Span[] {
     if (page === undefined) continue
     const versions = versionsOf(page, carved)
     const { key, ts } = versions[versions.length - 1]
-    const filter = found.kind === PAGE_KIND.recentData ? filterOf(page) : undefined
-    const isOfCommits = versions.every((version) => version.isTombstone && isStamped(version))
+    const tree = treeOf(found) as VersionTreeName
+    const filter = tree === 'recent' || tree === 'derivedRecent' ? filterOf(page) : undefined
+    const isDerived = isDerivedTree(tree)
+    const isOfCommits =
+      tree === 'versions' && versions.every((version) => version.isTombstone && isStamped(version))
     spans.push({
       ref: new PageRef(
-        { ...summarizePage(page, undefined), ...(found.format === 1 && NO_CENSUS), filter },
+        { ...summarizePage(page, undefined), ...(found.format === 1 && NO_CENSUS), filter, isDerived },
         found,
       ),
       last: { key, ts: continues(page, versions.length - 1) ? ts : Infinity },
-      tree: filter !== undefined ? 'recent' : isOfCommits ? 'commits' : 'main',
+      tree: isOfCommits ? 'commits' : tree,
     })
   }
   return spans.sort((a, b) => comparePlaces(a.ref, b.ref))

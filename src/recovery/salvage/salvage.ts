@@ -1,17 +1,17 @@
 /**
  * Copies what can be trusted of a damaged store into a new one. It only reads files, and never through LevelDB.
  *
- *   carve pages -> choose a root -> add the log, up to its first gap -> find the holes in the trees -> build
+ *   carve pages -> choose a root -> add the log, up to its first gap -> find the holes in the trees -> copy -> index
  *
- * A lost page costs a range of keys. A lost frame costs the commits from there on.
+ * A lost page costs a range of keys. A lost frame costs the commits from there on. No entry of an index is copied.
  */
 import { sep } from 'node:path'
+import { type Bytes, toBuffer } from '../../bytes.js'
 import { invalidArgument, ioError, MvccError } from '../../errors.js'
 import { MAX_TIMESTAMP } from '../../limits.js'
 import { sortIndexEntries } from '../../mvcc/history/commit-index.js'
 import { ALL_KEYS } from '../../mvcc/key-range.js'
 import { finish } from '../../mvcc/steps.js'
-import { interleave } from '../../mvcc/version.js'
 import type { Environment } from '../../storage/environment.js'
 import { readLog } from '../../storage/log/log-reader.js'
 import { nodeDisk } from '../../storage/node-disk.js'
@@ -25,10 +25,15 @@ import { Findings } from '../verify/findings.js'
 import { examineManifest } from '../verify/subject.js'
 import { type Base, chooseBase, newerBase, newestOracleTs } from './base.js'
 import { CarvedPages } from './carved-pages.js'
+import { type Rebuilt, rebuildIndexes } from './index-rebuild.js'
 import { readSpan } from './raw-files.js'
-import type { SalvageReport } from './report.js'
+import type { LostRange, SalvageReport } from './report.js'
+import { SalvagedCatalog } from './salvaged-catalog.js'
+import { isExpiryHistoryLost, SalvagedDeadlines } from './salvaged-deadlines.js'
+import { withSuccessors } from './salvaged-layers.js'
 import { SalvagedLog } from './salvaged-log.js'
-import { SalvagedTrees } from './salvaged-trees.js'
+import type { Hole } from './salvaged-tree.js'
+import { type SalvagedTrees, surveyTrees } from './salvaged-trees.js'
 
 /** How far the oracle jumps when timestamps may have been given of which no trace is left. */
 const UNSEEN_TIMESTAMPS = 2 ** 30
@@ -37,8 +42,15 @@ interface Remains {
   readonly base: Base
   readonly log: SalvagedLog
   readonly trees: SalvagedTrees
+  readonly catalog: SalvagedCatalog
   readonly findings: Findings
   readonly seenTs: number
+  readonly bestEffort: boolean
+}
+
+interface Copied {
+  readonly versions: number
+  readonly lostDeadlines: readonly Hole[]
 }
 
 /** `environment` is that of the new store. */
@@ -56,15 +68,18 @@ export async function salvageStore(
     }
     const remains = await whileNotLive(source, () => survey(environment, source, bestEffort))
     const facts = factsOf(remains, environment.now())
-    let versions = 0
-    const { lock } = await buildStore(environment, target, async (builder) => {
-      versions = await copyVersions(remains, builder)
+    let copied!: Copied
+    const store = await buildStore(environment, target, async (builder) => {
+      copied = await copyVersions(remains, builder, environment)
       await copyCommitIndex(remains, facts, builder)
       assertNotLive(source)
       return facts
     })
-    await lock.release()
-    return reportOf(remains, facts, versions)
+    const { indexes } = remains.catalog
+    if (indexes.length > 0)
+      return reportOf(remains, facts, { ...copied, ...(await rebuildIndexes(environment, store, indexes)) })
+    await store.lock.release()
+    return reportOf(remains, facts, { ...copied, lostIndexes: [], lastTs: facts.lastTs })
   } catch (error) {
     throw ioError('salvage the store', error)
   }
@@ -94,8 +109,21 @@ async function survey(environment: Environment, directory: string, bestEffort: b
     base = newer
     log = await logAfter(newer, new Findings())
   }
-  const trees = await SalvagedTrees.survey(carved, base, bestEffort, findings, new Pacer(environment.sliceMs))
-  return { base, log, trees, findings, seenTs: Math.max(log.seenTs, newestOracleTs(carved)) }
+  const trees = await surveyTrees(carved, base, log, {
+    bestEffort,
+    findings,
+    pacer: new Pacer(environment.sliceMs),
+  })
+  const catalog = new SalvagedCatalog(trees.derived, bestEffort, findings)
+  return {
+    base,
+    log,
+    trees,
+    catalog,
+    findings,
+    seenTs: Math.max(log.seenTs, newestOracleTs(carved)),
+    bestEffort,
+  }
 }
 
 /** The floor rises until every snapshot and feed position above it means what it meant in the source. */
@@ -108,7 +136,7 @@ function factsOf({ base, log, trees, seenTs }: Remains, now: number): StoreFacts
   const floor = Math.max(
     retention.floor,
     trees.indexedAfterTs,
-    trees.lostRanges.length > 0 ? log.lastCommit.ts : 0,
+    trees.rows.holes.length > 0 || isExpiryHistoryLost(trees.derived) ? log.lastCommit.ts : 0,
     isOrderKnown ? 0 : lastTs,
   )
   return {
@@ -121,16 +149,28 @@ function factsOf({ base, log, trees, seenTs }: Remains, now: number): StoreFacts
   }
 }
 
-async function copyVersions({ log, trees }: Remains, builder: StoreBuilder): Promise<number> {
-  const stored = trees.versions((key) => log.memtable.peek(key, Infinity) !== undefined)
-  const versions = interleave({ next: () => stored.next().value }, log.memtable.versions(ALL_KEYS))
-  let count = 0
-  for (let version = versions.next(); version !== undefined; version = versions.next()) {
+async function copyVersions(
+  { log, trees, catalog, bestEffort }: Remains,
+  builder: StoreBuilder,
+  { now, sliceMs }: Environment,
+): Promise<Copied> {
+  const deadlines = new SalvagedDeadlines(trees.derived, catalog, (entry) => builder.addDerived(entry))
+  await new Pacer(sliceMs).run(deadlines.readQueue())
+  let versions = 0
+  for (const [version, successorTs] of withSuccessors(trees.rows.versions(ALL_KEYS, bestEffort))) {
     builder.addVersion(version)
-    count++
+    catalog.see(version)
+    deadlines.follow(version, successorTs === Infinity)
+    versions++
     if (builder.shouldPause) await builder.pause()
   }
-  return count
+  for (const entries of [catalog.entries(), deadlines.clock(log.lastCommit, now())]) {
+    for (const entry of entries) {
+      builder.addDerived(entry)
+      if (builder.shouldPause) await builder.pause()
+    }
+  }
+  return { versions, lostDeadlines: deadlines.lost }
 }
 
 async function copyCommitIndex(
@@ -150,21 +190,35 @@ async function copyCommitIndex(
   }
 }
 
-function reportOf({ log, trees, findings }: Remains, facts: StoreFacts, versions: number): SalvageReport {
-  const { lostRanges } = trees
+function reportOf(
+  { log, trees, catalog, findings }: Remains,
+  { retention }: StoreFacts,
+  { versions, lastTs, lostDeadlines, lostIndexes }: Copied & Rebuilt,
+): SalvageReport {
+  const lostRanges = trees.rows.holes.map(rangeOf)
   if (log.skippedCommits > 0) {
     findings.note(
       `Sound commits that follow a lost one were left out: ${log.skippedCommits}. A best-effort salvage keeps them.`,
     )
   }
   return {
-    complete: lostRanges.length === 0 && log.lost.length === 0,
+    complete:
+      [lostRanges, log.lost, lostDeadlines, lostIndexes].every(({ length }) => length === 0) &&
+      !catalog.mayBePartial,
     lostRanges,
     lostCommits: log.lost,
+    ...(lostDeadlines.length > 0 && { lostDeadlines: lostDeadlines.map(rangeOf) }),
+    ...(lostIndexes.length > 0 && { lostIndexes }),
+    ...(catalog.mayBePartial && { lostDefinitions: true }),
     problems: findings.problems,
     notes: findings.notes,
     versions,
-    oldestTs: Math.max(facts.retention.horizon, facts.retention.floor),
-    nextTs: facts.lastTs + 1,
+    oldestTs: Math.max(retention.horizon, retention.floor),
+    nextTs: lastTs + 1,
   }
+}
+
+function rangeOf({ first, last }: Hole): LostRange {
+  const bytesOf = (key: Bytes): Uint8Array => new Uint8Array(toBuffer(key))
+  return { gte: bytesOf(first), ...(last !== undefined && { lte: bytesOf(last) }) }
 }

@@ -1,4 +1,5 @@
-import { Settings } from '../../mvcc/settings.js'
+import { MvccError } from '../../errors.js'
+import { type Encodings, Settings } from '../../mvcc/settings.js'
 import type { CommitStamp } from '../../mvcc/version.js'
 import type { Commit } from '../../mvcc/versions/memtable/entries.js'
 import { Memtable } from '../../mvcc/versions/memtable/memtable.js'
@@ -11,6 +12,7 @@ import type { LostCommits } from './report.js'
 /** The commits that a salvage adds to its base, and the gaps among them. */
 export class SalvagedLog {
   readonly memtable = new Memtable()
+  readonly derivedMemtable = new Memtable()
   readonly settings: Settings
   readonly lost: LostCommits[] = []
   lastCommit: CommitStamp
@@ -64,8 +66,18 @@ export class SalvagedLog {
 
   #take(record: LogRecord): void {
     if (isCommit(record)) this.#takeCommit(record)
-    // A setting is true whichever commits are kept.
+    else if ('keyspace' in record && this.#between === 'gap' && !this.#bestEffort) this.#addEncodings(record)
     else if ('retain' in record || 'keyspace' in record) this.settings.apply(record)
+  }
+
+  /** The commits that are left out may have dropped a table that is kept, and given its name other encodings. */
+  #addEncodings(encodings: Encodings): void {
+    try {
+      const change = this.settings.changeFor(encodings)
+      if (change !== undefined) this.settings.apply(change)
+    } catch (error) {
+      if (!(error instanceof MvccError)) throw error
+    }
   }
 
   #takeCommit(commit: Commit): void {
@@ -80,6 +92,9 @@ export class SalvagedLog {
     this.#between = 'nothing'
     this.lastCommit = { ts: commit.ts, time: Math.max(commit.time, this.lastCommit.time) }
     this.memtable.entries.copyFrom(commit.entries, commit.from, commit.to, commit.ts, commit.time)
+    const { derived } = commit
+    if (derived !== undefined)
+      this.derivedMemtable.entries.copyFrom(derived.entries, derived.from, derived.to, commit.ts, commit.time)
     this.#knownTs = commit.ts
   }
 }

@@ -1,27 +1,13 @@
-import { crc32 } from 'node:zlib'
-import { type Bytes, toBuffer } from '../../bytes.js'
 import { writtenKeyOf } from '../../mvcc/history/commit-index.js'
+import { SetDigest } from '../../mvcc/set-digest.js'
 import type { Pacer } from '../../storage/pacer.js'
 import type { Root } from '../../storage/pages/page-format.js'
 import { commitEntryCheck } from './commit-entries.js'
 import type { Findings } from './findings.js'
 import { type Pages, walkTree } from './tree-walk.js'
-import { versionRules } from './version-rules.js'
+import { isDerivedTree, VERSION_TREES, versionRules, withOneKindPerPage } from './version-rules.js'
 
-/** A digest of a set of writes that ignores their order, so two trees compare in one pass over each. */
-class WriteTally {
-  count = 0
-  digest = 0
-
-  add(key: Bytes, ts: number): void {
-    // A CRC is linear, so without the mixing, two keys that swapped timestamps could cancel out.
-    const mixed = Math.imul(crc32(toBuffer(`${ts} ${key}`)), 0x9e3779b1)
-    this.digest = (this.digest + Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b)) | 0
-    this.count++
-  }
-}
-
-/** Checks every tree, and the versions against the commit index. Gives the number of sound versions. */
+/** Checks every tree, and the rows against the commit index. Gives the number of sound versions of rows. */
 export async function checkCheckpoint(
   root: Root,
   rootId: number,
@@ -32,29 +18,32 @@ export async function checkCheckpoint(
   const { lastCommit, retention } = root
   const oldestTs = Math.max(retention.horizon, retention.floor)
   const problemsBefore = findings.problemCount
-  const [stored, indexed] = [new WriteTally(), new WriteTally()]
+  const [stored, indexed] = [new SetDigest(), new SetDigest()]
   let versionCount = 0
 
-  const { main, recent } = versionRules(lastCommit.ts)
-  for (const steps of [
-    walkTree(root.versions, pages, findings, main),
-    walkTree(root.recent, pages, findings, recent),
-  ]) {
-    for (const step of steps) {
+  const rules = versionRules(lastCommit.ts)
+  for (const name of VERSION_TREES) {
+    const isDerived = isDerivedTree(name)
+    for (const step of walkTree(
+      root[name],
+      pages,
+      findings,
+      isDerived ? withOneKindPerPage(rules[name]) : rules[name],
+    )) {
       if (pacer.isDue) await pacer.pause()
-      if (step.kind === 'lost') continue
+      if (step.kind === 'lost' || isDerived) continue
       versionCount += step.versions.length - step.lostValues.length
-      for (const { key, ts } of step.versions) if (ts > oldestTs) stored.add(key, ts)
+      for (const { key, ts } of step.versions) if (ts > oldestTs) stored.add(`${ts} ${key}`)
     }
   }
   for (const step of walkTree(root.commits, pages, findings, { fault: commitEntryCheck(lastCommit) })) {
     if (pacer.isDue) await pacer.pause()
     if (step.kind === 'lost') continue
-    for (const entry of step.versions) if (entry.ts > oldestTs) indexed.add(writtenKeyOf(entry.key), entry.ts)
+    for (const entry of step.versions)
+      if (entry.ts > oldestTs) indexed.add(`${entry.ts} ${writtenKeyOf(entry.key)}`)
   }
 
-  const agree = stored.count === indexed.count && stored.digest === indexed.digest
-  if (!agree && findings.problemCount === problemsBefore) {
+  if (!stored.equals(indexed) && findings.problemCount === problemsBefore) {
     const message =
       `the ${indexed.count} writes that the commit index lists after timestamp ${oldestTs} ` +
       `are not the ${stored.count} that are stored`

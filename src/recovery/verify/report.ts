@@ -1,6 +1,6 @@
 /** One piece of damage. */
 export interface Problem {
-  /** The damaged file, or its directory where LevelDB does not say which. */
+  /** The damaged file, or a directory where no one file is known to be at fault. */
   file: string
   /** Where in a log segment, the manifest or a dump. */
   offset?: number
@@ -17,6 +17,6 @@ export interface VerifyReport {
   problems: Problem[]
   /** What is worth knowing and is not damage, such as a torn tail that the next open cuts off. */
   notes: string[]
-  /** How many sound versions were read, tombstones included. */
+  /** How many sound versions of rows were read, tombstones included. */
   versions: number
 }

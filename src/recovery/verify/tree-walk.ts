@@ -17,7 +17,7 @@ export type TreeStep = {
       readonly versions: readonly Version[]
       readonly lostValues: readonly Version[]
     }
-  | { readonly kind: 'lost'; readonly ref: AnyRef }
+  | { readonly kind: 'lost'; readonly ref: AnyRef; readonly isIndex: boolean }
 )
 
 export interface TreeRules {
@@ -48,7 +48,7 @@ export function* walkTree(
     const children =
       findings.attempt(() => pages.loadIndex(index), index.id) ?? rules.rebuild?.(index, nextIndex)
     if (children === undefined || !passes(index, indexFault(children, index, nextIndex))) {
-      yield { kind: 'lost', ref: index, following: nextIndex }
+      yield { kind: 'lost', ref: index, isIndex: true, following: nextIndex }
       continue
     }
     for (const [childAt, ref] of children.entries()) {
@@ -65,7 +65,7 @@ export function* walkTree(
         )
       yield isSound
         ? { kind: 'data', ref, versions, lostValues: versions.filter(isLost), following }
-        : { kind: 'lost', ref, following }
+        : { kind: 'lost', ref, isIndex: false, following }
     }
   }
 }

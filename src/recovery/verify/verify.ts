@@ -21,6 +21,7 @@ import { resolveDirectory, unfinishedStore } from '../directory.js'
 import { openPagesOffline, whileNotLive } from '../offline.js'
 import { CarvedPages } from '../salvage/carved-pages.js'
 import { checkCheckpoint } from './checkpoint-check.js'
+import { checkDerived } from './derived-check.js'
 import { Findings, problemOf } from './findings.js'
 import type { VerifyReport } from './report.js'
 import { examineManifest } from './subject.js'
@@ -77,6 +78,7 @@ class StoreCheck {
   readonly #directory: string
   readonly #findings: Findings
   readonly #pacer = new Pacer(defaultEnvironment.sliceMs)
+  #hasDerived = false
 
   constructor(directory: string, findings: Findings) {
     this.#directory = directory
@@ -97,6 +99,8 @@ class StoreCheck {
       if (carved.storeId !== undefined) extent ??= { storeId: carved.storeId }
     }
     if (extent !== undefined) await this.#checkLog(extent, root)
+    if (this.#hasDerived && this.#findings.problemCount === 0)
+      await checkDerived(this.#directory, this.#findings, this.#pacer)
   }
 
   async #checkAsOpenWould(manifest: Manifest): Promise<Root | undefined> {
@@ -122,6 +126,7 @@ class StoreCheck {
   }
 
   async #checkTrees(root: Root, rootId: number, pages: Pages): Promise<void> {
+    this.#hasDerived ||= root.derived.length + root.derivedRecent.length > 0
     this.versions += await checkCheckpoint(root, rootId, pages, this.#findings, this.#pacer)
   }
 
@@ -132,9 +137,10 @@ class StoreCheck {
         if (this.#pacer.isDue) await this.#pacer.pause()
         this.#findings.addLogStep(step)
         if (step.kind !== 'records') continue
-        for (const { ts, from, to } of step.records.filter(isCommit)) {
+        for (const { ts, from, to, derived } of step.records.filter(isCommit)) {
           firstTs = Math.min(firstTs, ts)
           this.versions += to - from
+          this.#hasDerived ||= derived !== undefined
         }
       }
     }

@@ -9,6 +9,7 @@ import { LOCK_DIRECTORY } from '../../../src/storage/lock/lock.js'
 import { readSegment } from '../../../src/storage/log/segment.js'
 import { readManifest } from '../../../src/storage/manifest.js'
 import { nodeDisk } from '../../../src/storage/node-disk.js'
+import { PAGE_KIND } from '../../../src/storage/pages/envelope.js'
 import { storePath } from '../../support/stores.js'
 
 export function filesOf(directory) {
@@ -64,6 +65,14 @@ export async function layoutOf(directory) {
     root,
     data,
     recentData,
+    childrenOf,
+    /** Replaced ones too. */
+    roots: carved.ofKind(PAGE_KIND.root),
+    derivedPages: () =>
+      childrenOf([...root.derived, ...root.derivedRecent]).map((ref) => ({
+        ref,
+        versions: versionsOf(carved.loadData(ref), carved),
+      })),
     /** The versions whose value has a page of its own. */
     get values() {
       const versions = [...data, ...recentData].flatMap((ref) => versionsOf(carved.loadData(ref), carved))

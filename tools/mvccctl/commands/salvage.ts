@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { toBytes } from '../../../src/bytes.js'
-import type { LostCommits, LostRange } from '../../../src/index.js'
+import type { LostCommits, LostIndex, LostRange } from '../../../src/index.js'
 import { salvageStore } from '../../../src/recovery/salvage/salvage.js'
 import { addExamples } from '../arguments.js'
 import { Keyspaces } from '../data/keyspaces.js'
@@ -40,6 +40,11 @@ async function run(from: string, to: string, { bestEffort = false, json }: Flags
   const losses = [
     ...report.lostRanges.map((range) => rangeText(range, keyspaces)),
     ...report.lostCommits.map(commitsText),
+    ...(report.lostDeadlines ?? []).map((range) => `any deadlines of ${rangeText(range, keyspaces)}`),
+    ...(report.lostIndexes ?? []).map(indexText),
+    ...(report.lostDefinitions
+      ? ['any index that the new store lacks, and the rest of an unfinished dropTable']
+      : []),
   ]
   const verdict = report.complete ? green('Nothing is lost.') : red('Some data may be lost, as listed above.')
   await print([
@@ -52,6 +57,11 @@ async function run(from: string, to: string, { bestEffort = false, json }: Flags
 function rangeText({ gte, lte }: LostRange, keyspaces: Keyspaces): string {
   const keyText = (key: Uint8Array): string => keyspaces.of(toBytes(key)).keyText(toBytes(key))
   return `keys from ${gte.length === 0 ? 'the first' : keyText(gte)} to ${lte ? keyText(lte) : 'the last'}`
+}
+
+function indexText({ table, name, reason }: LostIndex): string {
+  const owner = table === undefined ? '' : ` of table ${JSON.stringify(table)}`
+  return printable(`the index ${JSON.stringify(name)}${owner}. ${reason}`)
 }
 
 function commitsText({ afterTs, beforeTs }: LostCommits): string {
