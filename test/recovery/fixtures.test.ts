@@ -8,9 +8,11 @@ import { describe, expect, test } from 'vitest'
 import { salvage, verify } from '../../src/index.js'
 import { readFiles } from '../../tools/crash/real/files.js'
 import { contentsOf } from '../fixtures/contents.mjs'
+import { derivedContentsOf, derivedRowsOf, NOW } from '../fixtures/derived.mjs'
 import { errorOf, openAt, storePath, tinyEnvironment } from '../support/stores.js'
 import { layoutOf, logOf } from './repair/files.js'
 import { copyOfFixture, expectedOf, FIXTURES } from './repair/fixtures.js'
+import { openStill, salvaged, stillEnvironment } from './repair/indexed.js'
 
 describe.each([
   ['format-1/closed', 16],
@@ -115,6 +117,45 @@ describe('format-2/collected', () => {
     const db = await openAt(copyOfFixture('format-2/collected'), {}, environment)
     await db.gc()
     expect([...db.history('clock')].map(({ value }) => value)).toEqual(kept)
+  })
+})
+
+describe.each(['format-2/indexes-closed', 'format-2/indexes-crashed'])('%s', (name) => {
+  const environment = { ...stillEnvironment, now: () => NOW }
+  const expected = expectedOf(name)
+  const expectBuilt = ({ users }) => {
+    const byAge = [...users.scan()].sort((a, b) => a.value.age - b.value.age)
+    expect([...users.index('age').keys()]).toEqual(byAge.map(({ key }) => key))
+  }
+
+  test('opens with its indexes and deadlines, and goes on with its build and its sweep', async () => {
+    const path = copyOfFixture(name)
+    expect((await verify(path)).problems).toEqual([])
+    const opened = await openStill(path, {}, environment)
+    const { db, store, users } = opened
+    expect(db.stats().recovery.crashed).toBe(name.endsWith('crashed'))
+    expect(derivedContentsOf(db)).toEqual(expected)
+    expect(users.indexes()[0]).toMatchObject({ name: 'age', state: 'building' })
+    await store.doChores()
+    expectBuilt(opened)
+    expect([...users.history('user-12')]).toHaveLength(2)
+    expect((await errorOf(() => users.put('other', { email: '11@example.com' }))).code).toBe(
+      'MVCC_CONSTRAINT',
+    )
+    expect(db.checkInvariants()).toEqual([])
+  })
+
+  test('is salvaged whole without its root', async () => {
+    const path = copyOfFixture(name)
+    const { manifest, spoil } = await layoutOf(path)
+    spoil(manifest.rootId)
+    const copy = await salvaged(path, false, environment)
+    expect(copy.report.complete).toBe(true)
+    expectBuilt(copy)
+    const rowsOf = ({ rows }) => rows
+    expect([copy.db, copy.users].map((keyspace) => derivedRowsOf(keyspace))).toEqual(
+      expected.keyspaces.map(rowsOf),
+    )
   })
 })
 
