@@ -1,7 +1,15 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /** What programs are written against. docs/api.md explains each member. */
 import type { Conflict, ConflictType } from '../errors.js'
-import type { Index, IndexInfo, IndexKeyAt, IndexOptions, IndexSource, Path } from './index-types.js'
+import type {
+  Checked,
+  Index,
+  IndexInfo,
+  IndexKeyAt,
+  IndexOptions,
+  IndexSource,
+  Paths,
+} from './index-types.js'
 import type {
   ChangesOptions,
   Key,
@@ -16,7 +24,7 @@ import type {
   ValueFor,
   ValueTypes,
 } from './option-types.js'
-import type { PutOptions, UpdateOptions } from './write-types.js'
+import type { PutArgument, UpdateOptions } from './write-types.js'
 
 /** With the defaults of the last two parameters, `next().value` would be untyped. */
 export type Items<Item> = IterableIterator<Item, undefined, unknown>
@@ -64,7 +72,7 @@ export interface ConstraintReader<K = string, V = unknown> extends Reader<K, V> 
 /** What the database and its tables have in common. Reads see durable commits only. */
 export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
   /** Commits one write, and resolves to its timestamp once it is durable. */
-  put(key: K, value: V, options?: PutOptions): Promise<number>
+  put(key: K, value: V, options?: PutArgument): Promise<number>
   delete(key: K): Promise<number>
   /** A transaction on one key. `undefined` stands for an absent row, in and out. Resolves to the new value. */
   update(
@@ -75,10 +83,10 @@ export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
   /** Deletes a range of any size, in several commits, and resolves to the number of rows. */
   clear(range?: Range<K>): Promise<number>
   /** Resolves once the index can be read. With the stored definition it does nothing, so call it at every start. */
-  createIndex<const On extends Path<V> | readonly [Path<V>, ...Path<V>[]]>(
+  createIndex<const On extends Paths, Multi extends boolean = false>(
     name: string,
-    options: IndexOptions<On>,
-  ): Promise<Index<K, V, IndexKeyAt<V, On>>>
+    options: IndexOptions<Checked<V, On, Multi>, Multi>,
+  ): Promise<Index<K, V, IndexKeyAt<V, On, Multi>>>
   indexes(): IndexInfo[]
   /** Resolves to whether there was one. */
   dropIndex(name: string): Promise<boolean>
@@ -122,7 +130,7 @@ export interface TransactionReader<K = string, V = unknown> extends Reader<K, V>
 }
 
 export interface TransactionTable<K = string, V = unknown> extends TransactionReader<K, V> {
-  put(key: K, value: V, options?: PutOptions): void
+  put(key: K, value: V, options?: PutArgument): void
   delete(key: K): void
   /** Deletes a range, and gives the number of rows. */
   clear(range?: Range<K>): number

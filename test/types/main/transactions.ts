@@ -22,8 +22,8 @@ await db.transaction((tx) => {
   typeOf(tx.table(posts).writeSet).is<[string, number][]>()
   // @ts-expect-error: the root's value in a table
   tx.table(posts).put(['alice', 1], 1)
-  // @ts-expect-error: a name is not a table
-  tx.table('posts')
+  // @ts-expect-error: neither a table nor a name
+  tx.table({ name: 'posts' })
 })
 
 await db.transaction(
