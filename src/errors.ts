@@ -16,7 +16,15 @@ export type ErrorCode =
   | 'MVCC_LIMIT'
   | 'MVCC_SNAPSHOT_TOO_OLD'
 
+/** One reason for which a schema refused a value. */
+export interface SchemaIssue {
+  /** The properties and indexes that lead to the fault. Empty for the value as a whole. */
+  path: PropertyKey[]
+  message: string
+}
+
 export interface ErrorDetails {
+  issues?: SchemaIssue[]
   cause?: unknown
   file?: string
   offset?: number
@@ -32,13 +40,16 @@ export class MvccError extends Error {
   declare readonly file?: string
   /** Where in the file or dump the fault is, when that is known. */
   declare readonly offset?: number
+  /** For `MVCC_INVALID_VALUE`, if a schema refused the value. */
+  declare readonly issues?: SchemaIssue[]
 
-  constructor(code: ErrorCode, message: string, { cause, file, offset }: ErrorDetails = {}) {
+  constructor(code: ErrorCode, message: string, { cause, file, offset, issues }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause })
     this.code = code
     this.retryable = code === 'MVCC_CONFLICT'
     if (file !== undefined) this.file = file
     if (offset !== undefined) this.offset = offset
+    if (issues !== undefined) this.issues = issues
   }
 }
 

@@ -2,6 +2,7 @@ export { load, open } from './api/entry-points.js'
 export type { Index, IndexEntry, IndexInfo, IndexKey, IndexOptions, IndexRange } from './api/index-types.js'
 export type {
   ChangesOptions,
+  Codec,
   Isolation,
   Key,
   KeyEncoding,
@@ -37,7 +38,14 @@ export type {
   TransactionTable,
 } from './api/types.js'
 export type { PutOptions, UpdateOptions } from './api/write-types.js'
-export { type Conflict, ConflictError, type ConflictType, type ErrorCode, MvccError } from './errors.js'
+export {
+  type Conflict,
+  ConflictError,
+  type ConflictType,
+  type ErrorCode,
+  MvccError,
+  type SchemaIssue,
+} from './errors.js'
 export type {
   LostCommits,
   LostIndex,

@@ -12,7 +12,13 @@ import { withCleanup } from './cleanup.js'
 import { Contention } from './contention.js'
 import { KeyspaceHandle, TableHandle } from './keyspace.js'
 import { KeyspaceCodec, tablePrefix } from './keyspace-codec.js'
-import type { Isolation, OpenOptions, RunOptions, TableOptions, TransactionOptions } from './option-types.js'
+import type {
+  Isolation,
+  KeyspaceOptions,
+  RunOptions,
+  StoreOptions,
+  TransactionOptions,
+} from './option-types.js'
 import {
   BEGIN_RULES,
   checkFunction,
@@ -36,7 +42,7 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
   readonly #isolation: Isolation
   #contention: Contention | undefined
 
-  constructor(store: Store, options: Pick<OpenOptions, 'keyEncoding' | 'valueEncoding' | 'isolation'>) {
+  constructor(store: Store, options: KeyspaceOptions & Pick<StoreOptions, 'isolation'>) {
     const codec = new KeyspaceCodec(store.engine.settings, undefined, options)
     super(store.engine, codec, (callback, runOptions) => this.transaction(callback, runOptions))
     this.#store = store
@@ -78,7 +84,7 @@ export class DatabaseHandle<K, V> extends KeyspaceHandle<K, V> implements Databa
     }
   }
 
-  table<TK, TV>(name: string, options?: TableOptions): Table<TK, TV> {
+  table<TK, TV>(name: string, options?: KeyspaceOptions): Table<TK, TV> {
     const { engine } = this.#store
     engine.assertOpen()
     // A missing name would otherwise mean the root.

@@ -3,12 +3,14 @@ import type { DumpSource } from '../storage/dump/dump-input.js'
 import { defaultEnvironment } from '../storage/environment.js'
 import { loadIn, openIn } from './open.js'
 import type {
+  Codec,
   Key,
   KeyEncoding,
   KeyFor,
+  KeyspaceOptions,
   KeyTypes,
-  LoadOptions,
-  OpenOptions,
+  LoadedStoreOptions,
+  StoreOptions,
   ValueEncoding,
   ValueFor,
   ValueTypes,
@@ -16,40 +18,57 @@ import type {
 import type { Database } from './types.js'
 
 /** Opens the store in the directory `path`, making it if need be. Without a path the store is in memory. */
-export function open<K extends string = string, V = unknown>(
+export function open<K extends string = string, V = unknown, W = V>(
   path?: string,
-  options?: OpenOptions<'utf8', ValueFor<V>>,
-): Promise<Database<K, V>>
-/** Opens a store, with types that follow from its encodings. */
-export function open<KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+  options?: StoreOptions & KeyspaceOptions<'utf8', ValueFor<V>, V, W>,
+): Promise<Database<K, V, W>>
+/** Opens a store, with types that follow from its encodings and its schema. */
+export function open<
+  KE extends KeyEncoding = 'utf8',
+  VE extends ValueEncoding = 'msgpack',
+  V extends ValueTypes[VE] = ValueTypes[VE],
+  W = V,
+>(
   path: string | undefined,
-  options: OpenOptions<KE, VE> | undefined,
-): Promise<Database<KeyTypes[KE], ValueTypes[VE]>>
-/** Opens a store with tuple or binary keys. Types do not exist at run time, so name the encoding. */
-export function open<K extends Key, V = unknown>(
+  options: (StoreOptions & KeyspaceOptions<KE, VE, V, W>) | undefined,
+): Promise<Database<KeyTypes[KE], V, W>>
+/** Opens a store whose keys are no strings. Types do not exist at run time, so name the encoding. */
+export function open<K extends Key, V = unknown, W = V>(
   path: string | undefined,
-  options: OpenOptions<KeyEncoding, ValueFor<V>> & { keyEncoding: KeyFor<K> },
-): Promise<Database<K, V>>
-export function open(path?: string, options?: OpenOptions): Promise<Database<unknown, unknown>> {
+  options: StoreOptions & KeyspaceOptions<KeyEncoding, ValueFor<V>, V, W> & { keyEncoding: KeyFor<K> },
+): Promise<Database<K, V, W>>
+export function open(
+  path?: string,
+  options?: StoreOptions & KeyspaceOptions,
+): Promise<Database<unknown, unknown>> {
   return openIn(defaultEnvironment, path, options)
 }
 
 /** Makes a new store from a DSEMVCC1 dump, and opens it. The defaults are binary encodings and `retain: 'all'`. */
-export function load<KE extends KeyEncoding = 'binary', VE extends ValueEncoding = 'binary'>(
+export function load<
+  KE extends KeyEncoding = 'binary',
+  VE extends ValueEncoding = 'binary',
+  V extends ValueTypes[VE] = ValueTypes[VE],
+  W = V,
+>(
   dump: Uint8Array | AsyncIterable<Uint8Array> | string,
   path?: string,
-  options?: LoadOptions<KE, VE>,
-): Promise<Database<KeyTypes[KE], ValueTypes[VE]>>
+  options?: LoadedStoreOptions & KeyspaceOptions<KE, VE, V, W>,
+): Promise<Database<KeyTypes[KE], V, W>>
 /** Loads a dump, to be read as `K` and `V`. A dump does not record its encodings, so name both. */
-export function load<K extends Key, V = unknown>(
+export function load<K extends Key, V = unknown, W = V>(
   dump: Uint8Array | AsyncIterable<Uint8Array> | string,
   path: string | undefined,
-  options: LoadOptions & { keyEncoding: KeyFor<K>; valueEncoding: ValueFor<V> },
-): Promise<Database<K, V>>
+  options: LoadedStoreOptions &
+    KeyspaceOptions<KeyEncoding, ValueEncoding, V, W> & {
+      keyEncoding: KeyFor<K>
+      valueEncoding: ValueFor<V> | Codec<V>
+    },
+): Promise<Database<K, V, W>>
 export function load(
   dump: DumpSource,
   path?: string,
-  options?: LoadOptions,
+  options?: LoadedStoreOptions & KeyspaceOptions,
 ): Promise<Database<unknown, unknown>> {
   return loadIn(defaultEnvironment, dump, path, options)
 }

@@ -2,6 +2,8 @@
 import { type Bytes, type Span, toBuffer, toBytes } from '../bytes.js'
 import type { KeyCodec, ValueCodec } from '../codec/codec.js'
 import { keyCodecs, valueCodecs } from '../codec/index.js'
+import { ownValues } from '../codec/own-codec.js'
+import { checkedValues } from '../codec/schema.js'
 import { invalidArgument, MvccError } from '../errors.js'
 import { MAX_KEY_BYTES, MAX_TABLE_NAME_BYTES } from '../limits.js'
 import {
@@ -13,10 +15,17 @@ import {
   startingAt,
   withPrefix,
 } from '../mvcc/key-range.js'
-import { type Choice, ENCODING_OPTIONS, ROOT_KEYSPACE, type Settings } from '../mvcc/settings.js'
+import {
+  type Choice,
+  ENCODING_OPTIONS,
+  isBuiltIn,
+  ROOT_KEYSPACE,
+  type Settings,
+  wrongEncoding,
+} from '../mvcc/settings.js'
 import { TABLE_MARK, tablePrefixOf } from '../mvcc/table-prefix.js'
 import type { Version } from '../mvcc/version.js'
-import type { Range, TableOptions } from './option-types.js'
+import type { Codec, KeyspaceOptions, Range } from './option-types.js'
 import { wrongArgument } from './options.js'
 
 /** The name's length comes first, so that no table's prefix starts another's. */
@@ -44,6 +53,7 @@ export class KeyspaceCodec {
   /** All of the keyspace's stored keys. */
   readonly extent: KeyRange
   readonly settings: Settings
+  readonly hasSchema: boolean
   readonly #prefix: Bytes
   readonly #keys: KeyCodec
   readonly #values: ValueCodec
@@ -53,18 +63,21 @@ export class KeyspaceCodec {
   #rememberedAt = -1
 
   /** Without a `table` it is the root. */
-  constructor(settings: Settings, table: string | undefined, options: TableOptions) {
+  constructor(settings: Settings, table: string | undefined, options: KeyspaceOptions) {
     const keyspace = table ?? ROOT_KEYSPACE
     const stored = settings.encodingsOf(keyspace)
     const keyEncoding = options.keyEncoding ?? chosen(stored?.keyEncoding) ?? 'utf8'
-    const valueEncoding = options.valueEncoding ?? chosen(stored?.valueEncoding) ?? 'msgpack'
+    const values = options.valueEncoding ?? chosen(stored?.valueEncoding) ?? 'msgpack'
+    const valueEncoding = typeof values === 'string' ? values : values.name
     const defaults = ENCODING_OPTIONS.filter((option) => options[option] === undefined)
     this.encodings = { keyspace, keyEncoding, valueEncoding, defaults }
     this.settings = settings
+    this.hasSchema = options.schema !== undefined
     const rows = rowsOf(keyspace)
     this.#prefix = rows.low
     this.#keys = keyCodecs[keyEncoding]
-    this.#values = valueCodecs[valueEncoding]
+    const codec = valueCodecOf(keyspace, values)
+    this.#values = options.schema ? checkedValues(options.schema['~standard'].validate, codec) : codec
     this.extent = table === undefined && keyEncoding === 'binary' ? ALL_KEYS : rows
     this.#decodesTableRows = this.extent === ALL_KEYS && valueEncoding !== 'binary'
     this.#checkEncodings()
@@ -93,12 +106,12 @@ export class KeyspaceCodec {
     return this.#keys.decode(this.#prefix === '' ? bytes : bytes.slice(this.#prefix.length))
   }
 
-  /** It may run the user's getters. The result is good until the next value is encoded. */
+  /** It may run the user's getters, schema and codec. The result is good until the next value is encoded. */
   encodeValue(value: unknown): Span {
     return this.#values.encode(value)
   }
 
-  /** `undefined` for a tombstone. */
+  /** `undefined` for a tombstone. It may run the user's codec, and so any read or write of the store. */
   decodeValue(version: Version): unknown {
     const { source, start, end } = version
     if (source === undefined) return undefined
@@ -134,6 +147,12 @@ export class KeyspaceCodec {
     if (keyspace === ROOT_KEYSPACE || this.settings.encodingsOf(keyspace) === undefined) return
     if (prefix === tablePrefix(keyspace)) this.settings.changeFor({ ...this.encodings, keyspace })
   }
+}
+
+function valueCodecOf(keyspace: string, values: string | Codec): ValueCodec {
+  if (typeof values !== 'string') return ownValues(values)
+  if (isBuiltIn(values)) return valueCodecs[values]
+  throw wrongEncoding(keyspace, 'valueEncoding', values)
 }
 
 function chosen<Encoding>(stored: Encoding | undefined): Encoding | undefined {

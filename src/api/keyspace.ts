@@ -25,7 +25,7 @@ import {
 } from './options.js'
 import { ViewReader } from './reader.js'
 import { ScanIterator } from './scan-iterator.js'
-import type { ChangeSet, ConstraintReader, HistoryEntry, Keyspace, Reader, Table } from './types.js'
+import type { ChangeSet, ConstraintReader, HistoryEntry, Items, Keyspace, Reader, Table } from './types.js'
 import { type RunIn, updateKey } from './update.js'
 import type { UpdateOptions } from './write-types.js'
 
@@ -66,7 +66,7 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
     options?: UpdateOptions,
   ): Promise<V | undefined> {
     this.#engine.guard.assertOutsideCheck()
-    return updateKey(this.#run, key, change, options)
+    return updateKey(this.#run, key, change, options, this.#codec.hasSchema)
   }
 
   clear(range?: Range<K>): Promise<number> {
@@ -88,7 +88,7 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
     return dropIndex(this.#engine, this.#codec, name)
   }
 
-  history(key: K): IterableIterator<HistoryEntry<V>> {
+  history(key: K): Items<HistoryEntry<V>> {
     const range = onlyKey(this.#codec.encodeKey(key))
     const history = new FrozenHistory(this.#engine)
     const versions = history.versions(range)
@@ -189,7 +189,7 @@ class OutcomeReader<K, V> extends ViewReader<K, V> implements ConstraintReader<K
     this.#codec = codec
   }
 
-  table<TK, TV>(table: Table<TK, TV> | string): Reader<TK, TV> {
+  table<TK, TV, TW>(table: Table<TK, TV, TW> | string): Reader<TK, TV> {
     return new ViewReader(this.#engine, this.#view, TableHandle.codecOf(table, this.#codec))
   }
 }

@@ -7,7 +7,7 @@ import type { DumpSource } from '../storage/dump/dump-input.js'
 import type { Environment } from '../storage/environment.js'
 import type { Store } from '../storage/store.js'
 import { DatabaseHandle } from './database.js'
-import type { LoadOptions, OpenOptions } from './option-types.js'
+import type { KeyspaceOptions, LoadedStoreOptions, StoreOptions } from './option-types.js'
 import { checkOptions, LOAD_RULES, OPEN_RULES } from './options.js'
 import type { Database } from './types.js'
 
@@ -15,7 +15,7 @@ import type { Database } from './types.js'
 export async function openIn<K, V>(
   environment: Environment,
   path?: string,
-  options?: OpenOptions,
+  options?: StoreOptions & KeyspaceOptions,
 ): Promise<Database<K, V>> {
   return (await openWithStore<K, V>(environment, path, options)).database
 }
@@ -24,7 +24,7 @@ export async function openIn<K, V>(
 export async function openWithStore<K, V>(
   environment: Environment,
   path?: string,
-  options?: OpenOptions,
+  options?: StoreOptions & KeyspaceOptions,
 ): Promise<{ database: Database<K, V>; store: Store }> {
   const checked = checkOptions(options, OPEN_RULES, 'open')
   const settings = settingsOf(checked)
@@ -39,15 +39,21 @@ export async function loadIn<K, V>(
   environment: Environment,
   dump: DumpSource,
   path?: string,
-  options?: LoadOptions,
+  options?: LoadedStoreOptions & KeyspaceOptions,
 ): Promise<Database<K, V>> {
   const checked = checkOptions(options, LOAD_RULES, 'load')
-  const { keyEncoding = 'binary', valueEncoding = 'binary', isolation, completeHistory = false } = checked
+  const {
+    keyEncoding = 'binary',
+    valueEncoding = 'binary',
+    schema,
+    isolation,
+    completeHistory = false,
+  } = checked
   const store = await loadDump(environment, dump, path, { ...settingsOf(checked), completeHistory })
-  return adopt(store, { keyEncoding, valueEncoding, isolation })
+  return adopt(store, { keyEncoding, valueEncoding, schema, isolation })
 }
 
-function settingsOf(options: OpenOptions): OpenSettings {
+function settingsOf(options: StoreOptions): OpenSettings {
   return {
     relaxed: options.durability === 'relaxed',
     blocking: options.blocking ?? false,
@@ -62,7 +68,7 @@ function settingsOf(options: OpenOptions): OpenSettings {
 }
 
 /** The encodings are checked before `retain` is stored, so that a refused open changes no setting. */
-async function adopt<K, V>(store: Store, options: OpenOptions): Promise<Database<K, V>> {
+async function adopt<K, V>(store: Store, options: StoreOptions & KeyspaceOptions): Promise<Database<K, V>> {
   try {
     const database = new DatabaseHandle<K, V>(store, options)
     const { retain } = options

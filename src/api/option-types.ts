@@ -66,18 +66,53 @@ export interface Range<K = string> {
 
 export type Isolation = 'snapshot' | 'serializable'
 
-export interface TableOptions<
+/** A value encoding of your own. */
+export interface Codec<V = unknown> {
+  /** The keyspace remembers it, and refuses any other encoding. */
+  readonly name: string
+  encode(value: V): Uint8Array
+  /** `bytes` is a copy, which the result may keep. */
+  decode(bytes: Uint8Array): V
+}
+
+/** What the store needs of a Standard Schema, such as one from Zod, Valibot or ArkType. */
+export interface Schema<Input = unknown, Output = Input> {
+  readonly '~standard': {
+    readonly version: 1
+    readonly validate: (value: unknown) => unknown
+    readonly types?: { readonly input: Input; readonly output: Output } | undefined
+  }
+}
+
+/** What `open`, `load` and `table` take for a keyspace. Its reads give `V`, and its writes take `W`. */
+export interface KeyspaceOptions<
   KE extends KeyEncoding = KeyEncoding,
   VE extends ValueEncoding = ValueEncoding,
+  V = unknown,
+  W = V,
 > {
   /** Default: what the keyspace remembers, or else `'utf8'`. */
   keyEncoding?: KE
   /** Default: what the keyspace remembers, or else `'msgpack'`. */
+  valueEncoding?: VE | Codec<V>
+  /** Checks each put through this handle, which then stores the schema's output. */
+  schema?: Schema<W, V> | Schema<unknown, V>
+}
+
+/** The options that say nothing about the type of values, beyond an encoding. */
+export interface TableOptions<
+  KE extends KeyEncoding = KeyEncoding,
+  VE extends ValueEncoding = ValueEncoding,
+> {
+  keyEncoding?: KE
   valueEncoding?: VE
 }
 
 export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends ValueEncoding = ValueEncoding>
-  extends TableOptions<KE, VE> {
+  extends TableOptions<KE, VE>,
+    StoreOptions {}
+
+export interface StoreOptions {
   /** Default `'snapshot'`. */
   isolation?: Isolation
   /** Default `'sync'`. With `'relaxed'`, a power cut may lose the commits of the last second. */
@@ -101,7 +136,10 @@ export interface OpenOptions<KE extends KeyEncoding = KeyEncoding, VE extends Va
 }
 
 export interface LoadOptions<KE extends KeyEncoding = KeyEncoding, VE extends ValueEncoding = ValueEncoding>
-  extends OpenOptions<KE, VE> {
+  extends TableOptions<KE, VE>,
+    LoadedStoreOptions {}
+
+export interface LoadedStoreOptions extends StoreOptions {
   /** Vouches that the dumped store never collected anything, so that `asOf` and `changes` may reach back. */
   completeHistory?: boolean
 }

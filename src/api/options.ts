@@ -1,10 +1,13 @@
 /** What each option accepts. An unknown one is refused, so that a typing error never changes durability. */
 import { inspect, types } from 'node:util'
 import { invalidArgument, MvccError, messageOf } from '../errors.js'
+import { CODEC_NAME_RULE, isBuiltIn, isCodecName, KEY_ENCODINGS, VALUE_ENCODINGS } from '../mvcc/settings.js'
 
 interface Rule {
   readonly expected: string
   accepts(value: unknown): boolean
+  /** For an object that was accepted: checks its parts, and gives a copy of them. */
+  copy?(value: object): object
 }
 export type Rules = Readonly<Record<string, Rule>>
 
@@ -37,8 +40,13 @@ const anything: Rule = { expected: 'anything', accepts: () => true }
 const isolation = oneOf('snapshot', 'serializable')
 
 export const TABLE_RULES: Rules = {
-  keyEncoding: oneOf('utf8', 'binary', 'tuple', 'number'),
-  valueEncoding: oneOf('msgpack', 'json', 'utf8', 'binary'),
+  keyEncoding: oneOf(...KEY_ENCODINGS),
+  valueEncoding: {
+    expected: `${oneOf(...VALUE_ENCODINGS).expected}, or { name, encode, decode }`,
+    accepts: (value) => isBuiltIn(value) || isObject(value),
+    copy: copyCodec,
+  },
+  schema: { expected: 'a Standard Schema', accepts: isObject, copy: copySchema },
 }
 export const OPEN_RULES: Rules = {
   ...TABLE_RULES,
@@ -82,6 +90,34 @@ function isMilliseconds(value: unknown): boolean {
   return typeof value === 'number' && value >= 0 && value <= Number.MAX_SAFE_INTEGER
 }
 
+/** Some schemas are functions. */
+function isObject(value: unknown): value is object {
+  return Object(value) === value
+}
+
+function copyCodec(codec: object): object {
+  const name = readOption(codec, 'name', 'the codec')
+  if (!isCodecName(name)) throw wrongArgument('The name of a valueEncoding', CODEC_NAME_RULE, name)
+  return {
+    name,
+    encode: methodOf(codec, 'encode', 'the codec'),
+    decode: methodOf(codec, 'decode', 'the codec'),
+  }
+}
+
+function copySchema(schema: object): object {
+  const standard = readOption(schema, '~standard', 'the schema')
+  if (!isObject(standard) || readOption(standard, 'version', 'the schema') !== 1)
+    throw wrongArgument('schema', "a Standard Schema, whose '~standard' property has version 1", schema)
+  return { '~standard': { version: 1, validate: methodOf(standard, 'validate', 'the schema') } }
+}
+
+function methodOf(owner: object, name: string, subject: string): (argument: unknown) => unknown {
+  const method = readOption(owner, name, subject)
+  checkFunction(method, `The ${name} property of ${subject}`)
+  return (argument) => Reflect.apply(method as () => unknown, owner, [argument])
+}
+
 const NONE = Object.freeze({})
 
 /**
@@ -104,8 +140,9 @@ export function checkOptions<Options extends object>(
   for (const name in rules) {
     const value = readOption(options, name, subject)
     if (value === undefined) continue
-    if (!rules[name].accepts(value)) throw wrongArgument(name, rules[name].expected, value)
-    copy[name] = value
+    const rule = rules[name]
+    if (!rule.accepts(value)) throw wrongArgument(name, rule.expected, value)
+    copy[name] = rule.copy !== undefined && isObject(value) ? rule.copy(value) : value
   }
   return copy as Partial<Options>
 }

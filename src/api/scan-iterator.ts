@@ -38,6 +38,11 @@ export class ScanIterator<Item, Found = Version> implements IterableIterator<Ite
     return { value: undefined, done: true }
   }
 
+  /** Node 20 has no iterator helpers. */
+  toArray(): Item[] {
+    return [...this]
+  }
+
   [Symbol.iterator](): this {
     return this
   }

@@ -24,7 +24,7 @@ import type {
 } from './types.js'
 
 /** The root or a table, inside a transaction. */
-class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionTable<K, V> {
+class TransactionKeyspace<K, V, W = V> extends ViewReader<K, V> implements TransactionTable<K, V, W> {
   readonly #attempt: Attempt
   readonly #codec: KeyspaceCodec
 
@@ -42,7 +42,7 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
     return this.#decodeInOrder(this.#attempt.transaction.writes.keysIn(this.#codec.extent))
   }
 
-  put(key: K, value: V, options?: unknown): void {
+  put(key: K, value: W, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
     const deadline = options === undefined ? NEVER : deadlineFrom(this.#attempt.engine, options)
     this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value), deadline)
@@ -93,8 +93,13 @@ class TransactionKeyspace<K, V> extends ViewReader<K, V> implements TransactionT
     })
     // The predicate gets a copy of its own, so that it cannot change the result.
     const matches = (version: Version): boolean => {
-      const { key, value } = decode(version)
-      const result = engine.guard.run(() => predicate(value, key))
+      let entry: Entry<K, V> | undefined
+      // Validation runs this too, so the user's codec must not write either.
+      const result = engine.guard.run(() => {
+        entry = decode(version)
+        return predicate(entry.value, entry.key)
+      })
+      if (result.threw && entry === undefined) throw result.cause
       return !result.threw && Boolean(result.value)
     }
     const { bounds, reverse, limit } = parseRange(codec, range)
@@ -137,7 +142,7 @@ export class TransactionHandle<K, V> extends TransactionKeyspace<K, V> implement
     return this.#attempt.transaction.reads?.dependencies ?? []
   }
 
-  table<TK, TV>(table: Table<TK, TV> | string): TransactionTable<TK, TV> {
+  table<TK, TV, TW>(table: Table<TK, TV, TW> | string): TransactionTable<TK, TV, TW> {
     const attempt = this.#attempt
     attempt.transaction.assertActive()
     const codec = TableHandle.codecOf(table, attempt.codecs[0])

@@ -15,10 +15,10 @@ import type {
   Key,
   KeyEncoding,
   KeyFor,
+  KeyspaceOptions,
   KeyTypes,
   Range,
   RunOptions,
-  TableOptions,
   TransactionOptions,
   ValueEncoding,
   ValueFor,
@@ -27,7 +27,10 @@ import type {
 import type { PutArgument, UpdateOptions } from './write-types.js'
 
 /** With the defaults of the last two parameters, `next().value` would be untyped. */
-export type Items<Item> = IterableIterator<Item, undefined, unknown>
+export interface Items<Item> extends IterableIterator<Item, undefined, unknown> {
+  /** All that is left. */
+  toArray(): Item[]
+}
 export type AsyncItems<Item> = AsyncIterableIterator<Item, undefined, unknown>
 
 export interface Entry<K, V> {
@@ -66,18 +69,21 @@ export interface Reader<K = string, V = unknown> extends IndexSource<K, V> {
 
 /** The latest state plus the writes of the commit that is being checked. */
 export interface ConstraintReader<K = string, V = unknown> extends Reader<K, V> {
-  table<TK = string, TV = unknown>(table: Table<TK, TV> | string): Reader<TK, TV>
+  table<TK = string, TV = unknown, TW = TV>(table: Table<TK, TV, TW> | string): Reader<TK, TV>
 }
 
-/** What the database and its tables have in common. Reads see durable commits only. */
-export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
+/**
+ * What the database and its tables have in common. Reads see durable commits only.
+ * Writes take `W`, which differs from the `V` of reads where a schema's input differs from its output.
+ */
+export interface Keyspace<K = string, V = unknown, W = V> extends Reader<K, V> {
   /** Commits one write, and resolves to its timestamp once it is durable. */
-  put(key: K, value: V, options?: PutArgument): Promise<number>
+  put(key: K, value: W, options?: PutArgument): Promise<number>
   delete(key: K): Promise<number>
   /** A transaction on one key. `undefined` stands for an absent row, in and out. Resolves to the new value. */
   update(
     key: K,
-    change: (value: V | undefined) => V | undefined | PromiseLike<V | undefined>,
+    change: (value: V | undefined) => W | undefined | PromiseLike<W | undefined>,
     options?: UpdateOptions,
   ): Promise<V | undefined>
   /** Deletes a range of any size, in several commits, and resolves to the number of rows. */
@@ -102,7 +108,7 @@ export interface Keyspace<K = string, V = unknown> extends Reader<K, V> {
   ): () => void
 }
 
-export interface Table<K = string, V = unknown> extends Keyspace<K, V> {
+export interface Table<K = string, V = unknown, W = V> extends Keyspace<K, V, W> {
   readonly name: string
 }
 
@@ -129,8 +135,8 @@ export interface TransactionReader<K = string, V = unknown> extends Reader<K, V>
   readonly writeSet: K[]
 }
 
-export interface TransactionTable<K = string, V = unknown> extends TransactionReader<K, V> {
-  put(key: K, value: V, options?: PutArgument): void
+export interface TransactionTable<K = string, V = unknown, W = V> extends TransactionReader<K, V> {
+  put(key: K, value: W, options?: PutArgument): void
   delete(key: K): void
   /** Deletes a range, and gives the number of rows. */
   clear(range?: Range<K>): number
@@ -153,7 +159,7 @@ export interface ReadOnlyTransaction<K = string, V = unknown> extends Transactio
   readonly status: TransactionStatus
   /** The commits that were read from, ascending. Empty under snapshot isolation. */
   readonly dependencies: number[]
-  table<TK = string, TV = unknown>(table: Table<TK, TV> | string): TransactionReader<TK, TV>
+  table<TK = string, TV = unknown, TW = TV>(table: Table<TK, TV, TW> | string): TransactionReader<TK, TV>
   /** Resolves to the commit timestamp, or `undefined` if nothing was written. Rejects with `ConflictError`. */
   commit(): Promise<number | undefined>
   /** `commit`, with a conflict as a result and not an error. */
@@ -161,10 +167,10 @@ export interface ReadOnlyTransaction<K = string, V = unknown> extends Transactio
   abort(): void
 }
 
-export interface Transaction<K = string, V = unknown>
+export interface Transaction<K = string, V = unknown, W = V>
   extends ReadOnlyTransaction<K, V>,
-    TransactionTable<K, V> {
-  table<TK = string, TV = unknown>(table: Table<TK, TV> | string): TransactionTable<TK, TV>
+    TransactionTable<K, V, W> {
+  table<TK = string, TV = unknown, TW = TV>(table: Table<TK, TV, TW> | string): TransactionTable<TK, TV, TW>
   savepoint(): Savepoint
 }
 
@@ -210,16 +216,16 @@ export interface Stats {
 
 type ReadWrite = { readOnly?: false; asOf?: undefined }
 
-export interface Database<K = string, V = unknown> extends Keyspace<K, V>, AsyncDisposable {
+export interface Database<K = string, V = unknown, W = V> extends Keyspace<K, V, W>, AsyncDisposable {
   /** The timestamp that the next `begin()` would get. */
   readonly nextTs: number
 
-  begin(options?: TransactionOptions & ReadWrite): Transaction<K, V>
+  begin(options?: TransactionOptions & ReadWrite): Transaction<K, V, W>
   begin(options: TransactionOptions): ReadOnlyTransaction<K, V>
 
   /** Commits when `fn` returns, rolls back when it throws, and runs it again after a conflict. */
   transaction<Result>(
-    fn: (tx: Transaction<K, V>) => Result,
+    fn: (tx: Transaction<K, V, W>) => Result,
     options?: RunOptions & ReadWrite,
   ): Promise<Awaited<Result>>
   transaction<Result>(
@@ -228,20 +234,22 @@ export interface Database<K = string, V = unknown> extends Keyspace<K, V>, Async
   ): Promise<Awaited<Result>>
 
   /** A keyspace of its own, here with string keys. It needs no creating. */
-  table<TK extends string = string, TV = unknown>(
+  table<TK extends string = string, TV = unknown, TW = TV>(
     name: string,
-    options?: TableOptions<'utf8', ValueFor<TV>>,
-  ): Table<TK, TV>
-  /** A keyspace of its own, with types that follow from its encodings. */
-  table<KE extends KeyEncoding = 'utf8', VE extends ValueEncoding = 'msgpack'>(
+    options?: KeyspaceOptions<'utf8', ValueFor<TV>, TV, TW>,
+  ): Table<TK, TV, TW>
+  /** A keyspace of its own, with types that follow from its encodings and its schema. */
+  table<
+    KE extends KeyEncoding = 'utf8',
+    VE extends ValueEncoding = 'msgpack',
+    TV extends ValueTypes[VE] = ValueTypes[VE],
+    TW = TV,
+  >(name: string, options: KeyspaceOptions<KE, VE, TV, TW> | undefined): Table<KeyTypes[KE], TV, TW>
+  /** A keyspace of its own, whose keys are no strings. Types do not exist at run time, so name the encoding. */
+  table<TK extends Key, TV = unknown, TW = TV>(
     name: string,
-    options: TableOptions<KE, VE> | undefined,
-  ): Table<KeyTypes[KE], ValueTypes[VE]>
-  /** A keyspace of its own, with tuple or binary keys. Types do not exist at run time, so name the encoding. */
-  table<TK extends Key, TV = unknown>(
-    name: string,
-    options: TableOptions<KeyEncoding, ValueFor<TV>> & { keyEncoding: KeyFor<TK> },
-  ): Table<TK, TV>
+    options: KeyspaceOptions<KeyEncoding, ValueFor<TV>, TV, TW> & { keyEncoding: KeyFor<TK> },
+  ): Table<TK, TV, TW>
 
   /** By name. The root is not among them. */
   tables(): TableInfo[]

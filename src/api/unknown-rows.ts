@@ -9,7 +9,7 @@ import { MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Engine } from '../mvcc/engine.js'
 import { storedVersions } from '../mvcc/history/history-scan.js'
-import { ENCODING_OPTIONS, type EncodingOption, type Encodings } from '../mvcc/settings.js'
+import { ENCODING_OPTIONS, type EncodingOption, type Encodings, isBuiltIn } from '../mvcc/settings.js'
 import type { Version } from '../mvcc/version.js'
 import { rowsOf } from './keyspace-codec.js'
 
@@ -61,7 +61,7 @@ function isKeyClear({ key }: Version, { keyEncoding }: Encodings, prefixLength: 
 /** JSON is text too, so only what is no text can be clear. */
 function isValueClear({ source, start, end }: Version, { valueEncoding }: Encodings): boolean {
   if (source === undefined) return true
-  if (isUtf8(source.subarray(start, end))) return false
+  if (!isBuiltIn(valueEncoding) || isUtf8(source.subarray(start, end))) return false
   return valueCodecs[valueEncoding].decode(source, start, end) !== undefined
 }
 

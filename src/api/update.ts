@@ -18,6 +18,7 @@ export async function updateKey<K, V>(
   key: K,
   change: (value: V | undefined) => V | undefined | PromiseLike<V | undefined>,
   options: UpdateOptions | undefined,
+  hasSchema: boolean,
 ): Promise<V | undefined> {
   checkFunction(change, 'The second argument of update')
   const { retries, signal, ...deadline } = checkOptions(options, UPDATE_RULES, 'update')
@@ -27,7 +28,8 @@ export async function updateKey<K, V>(
       const kept: PutOptions = { expiresAt: keyspace.expiresAt(key) }
       if (value !== undefined) keyspace.put(key, value, Object.keys(deadline).length > 0 ? deadline : kept)
       else if (keyspace.has(key)) keyspace.delete(key)
-      return value
+      // What a schema has stored is its output.
+      return hasSchema ? keyspace.get(key) : value
     }
     const after = change(before)
     return isThenable(after) ? Promise.resolve(after as PromiseLike<V | undefined>).then(write) : write(after)

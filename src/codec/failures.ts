@@ -37,6 +37,12 @@ export function invalidValue(message: string): MvccError {
   return new MvccError('MVCC_INVALID_VALUE', message)
 }
 
+export function undefinedValue(): MvccError {
+  return invalidValue(
+    'The value is undefined, which means that a key is absent. Store null, or delete the key.',
+  )
+}
+
 export function keyTooLarge(): MvccError {
   return new MvccError('MVCC_LIMIT', `The key takes more than ${MAX_KEY_BYTES} bytes. Use a shorter key.`)
 }

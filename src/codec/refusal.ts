@@ -44,7 +44,7 @@ export class Refusal {
         return invalidValue(`${path} refers back to ${earlier}. A cycle cannot be stored: remove it.`)
       }
       paths.set(container, path)
-      path += format(step)
+      path += formatStep(step)
     }
     if (this.#overLimit) return valueOverLimit(this.#problem)
     return invalidValue(
@@ -53,7 +53,7 @@ export class Refusal {
   }
 }
 
-function format(step: Step): string {
+export function formatStep(step: Step): string {
   if (typeof step === 'number') return `[${step}]`
   if (typeof step === 'object') return `.${step.view}()[${step.index}]`
   return /^[A-Za-z_$][\w$]{0,39}$/.test(step) ? `.${step}` : `[${quote(step)}]`

@@ -8,11 +8,26 @@ export type Retain = number | 'all'
 /** The name under which the root keyspace's encodings are kept. No table can have it. */
 export const ROOT_KEYSPACE = ''
 
+export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'tuple', 'number']
+export const VALUE_ENCODINGS: readonly ValueEncoding[] = ['msgpack', 'json', 'utf8', 'binary']
+
+export function isBuiltIn(valueEncoding: unknown): valueEncoding is ValueEncoding {
+  return VALUE_ENCODINGS.includes(valueEncoding as ValueEncoding)
+}
+
+/** Completes "A codec's name is ...". Every root lists such names, and tools print them. */
+export const CODEC_NAME_RULE = '1 to 64 printable ASCII characters, and not the name of a built-in encoding'
+
+export function isCodecName(name: unknown): name is string {
+  return typeof name === 'string' && /^[ -~]{1,64}$/.test(name) && !isBuiltIn(name)
+}
+
 /** `'binary'` reads anything, so as a stored encoding it means that none has been chosen yet. */
 export interface Encodings {
   readonly keyspace: string
   readonly keyEncoding: KeyEncoding
-  readonly valueEncoding: ValueEncoding
+  /** A built-in one, or the name of the user's own codec. */
+  readonly valueEncoding: string
 }
 
 export const ENCODING_OPTIONS = ['keyEncoding', 'valueEncoding'] as const
@@ -115,14 +130,27 @@ export class Settings {
 
 function agree<Encoding extends string>(
   keyspace: string,
-  option: string,
+  option: EncodingOption,
   stored: Encoding,
   used: Encoding,
 ): Encoding {
   if (stored === 'binary') return used
   if (used === 'binary' || used === stored) return stored
+  throw wrongEncoding(keyspace, option, stored, used)
+}
+
+/** Without `used`, the handle named no encoding, and `stored` cannot be its default. */
+export function wrongEncoding(
+  keyspace: string,
+  option: EncodingOption,
+  stored: string,
+  used?: string,
+): MvccError {
   const subject = keyspace === ROOT_KEYSPACE ? 'The store' : `Table ${JSON.stringify(keyspace)}`
-  throw invalidArgument(
-    `${subject} was written with ${option} '${stored}', not '${used}'. Use '${stored}', or 'binary' for the raw bytes.`,
+  const isOwn = option === 'valueEncoding' && !isBuiltIn(stored)
+  const right = isOwn ? `that codec, { name: '${stored}', encode, decode }` : `'${stored}'`
+  const wrong = used === undefined ? '' : `, not '${used}'`
+  return invalidArgument(
+    `${subject} was written with ${option} '${stored}'${wrong}. Use ${right}, or 'binary' for the raw bytes.`,
   )
 }

@@ -1,4 +1,4 @@
-/** The programs in main/ and level/ are compiled against the built declarations, and never run. */
+/** The programs in main/, level/ and schemas/ are compiled against the built declarations, and never run. */
 import { spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join, relative, sep } from 'node:path'
@@ -26,6 +26,7 @@ function codeOf(file) {
 describe.each([
   { entry: 'mvccdb', project: 'main', index: 'src/index.d.ts', needsNodeTypes: false },
   { entry: 'mvccdb/level', project: 'level', index: 'src/level/index.d.ts', needsNodeTypes: true },
+  { entry: 'mvccdb with Zod and Valibot', project: 'schemas', index: 'src/index.d.ts', needsNodeTypes: true },
 ])('the types of $entry', ({ project, index, needsNodeTypes }) => {
   let compiled: ReturnType<typeof compile>
   beforeAll(() => {

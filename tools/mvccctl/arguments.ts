@@ -1,6 +1,7 @@
 /** Options that several commands share. */
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { KeyEncoding, ValueEncoding } from '../../src/index.js'
+import { KEY_ENCODINGS, VALUE_ENCODINGS } from '../../src/mvcc/settings.js'
 
 export const SOURCE_HELP = "a store's directory, a dump, or - for a dump on standard input"
 export const KEY_HELP = `text or a number; for tuple keys JSON, as in '["user",42]'; for binary keys 0x and hex`
@@ -14,9 +15,6 @@ export interface ReadFlags extends EncodingFlags {
   table?: string
   json?: boolean
 }
-
-export const KEY_ENCODINGS: readonly KeyEncoding[] = ['utf8', 'binary', 'tuple', 'number']
-export const VALUE_ENCODINGS: readonly ValueEncoding[] = ['msgpack', 'json', 'utf8', 'binary']
 
 /** A parser for an option that takes a whole number. */
 export function wholeNumber(least = 0, most = Number.MAX_SAFE_INTEGER): (text: string) => number {

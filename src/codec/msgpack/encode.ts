@@ -6,7 +6,7 @@
  */
 import type { Span } from '../../bytes.js'
 import { MAX_NESTING } from '../../limits.js'
-import { describe, invalidValue } from '../failures.js'
+import { describe, undefinedValue } from '../failures.js'
 import { elementOf, itemsOf, kindOf, lengthOf, MAX_PARTS, TOO_DEEP, TOO_MANY_ENTRIES } from '../plain-data.js'
 import { Refusal } from '../refusal.js'
 import { timeOf } from '../time.js'
@@ -31,11 +31,7 @@ import { writeKey } from './write-key.js'
 const { hasOwnProperty: isOwn } = Object.prototype
 
 export function encodeMsgpack(value: unknown): Span {
-  if (value === undefined) {
-    throw invalidValue(
-      'The value is undefined, which means that a key is absent. Store null, or delete the key.',
-    )
-  }
+  if (value === undefined) throw undefinedValue()
   return writeValue('msgpack', writeItem, value)
 }
 

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { ALL_KEYS } from '../../../src/mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../../../src/mvcc/settings.js'
 import { addAsOfOption, addExamples, addReadOptions, SOURCE_HELP } from '../arguments.js'
+import { statedEncoding } from '../data/codec-names.js'
 import type { Keyspace } from '../data/keyspace.js'
 import { Keyspaces } from '../data/keyspaces.js'
 import { jsonLine } from '../data/tagged-json.js'
@@ -58,7 +59,7 @@ async function* chunksOf(source: Source, flags: Flags): AsyncGenerator<string> {
   for (const name of rowless) {
     const { table, keyEncoding = 'binary', valueEncoding = 'binary' } = keyspaces.named(name || undefined)
     if (table !== undefined || keyEncoding !== 'utf8' || valueEncoding !== 'msgpack')
-      yield `${jsonLine({ table, keyEncoding, valueEncoding })}\n`
+      yield `${jsonLine({ table, keyEncoding, valueEncoding: statedEncoding(valueEncoding) })}\n`
   }
 }
 
@@ -66,6 +67,6 @@ async function* chunksOf(source: Source, flags: Flags): AsyncGenerator<string> {
 function unusualEncodings({ keyEncoding = 'binary', valueEncoding = 'binary' }: Keyspace): object {
   return {
     keyEncoding: keyEncoding === 'utf8' ? undefined : keyEncoding,
-    valueEncoding: valueEncoding === 'msgpack' ? undefined : valueEncoding,
+    valueEncoding: valueEncoding === 'msgpack' ? undefined : statedEncoding(valueEncoding),
   }
 }

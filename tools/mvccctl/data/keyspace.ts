@@ -1,12 +1,12 @@
 import { tablePrefix } from '../../../src/api/keyspace-codec.js'
 import { type Bytes, spanToBytes, toBuffer, toBytes } from '../../../src/bytes.js'
-import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
+import type { KeyEncoding } from '../../../src/codec/codec.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
 import { decodeText } from '../../../src/codec/text.js'
 import { invalidArgument, MvccError } from '../../../src/errors.js'
 import { ALL_KEYS, type KeyRange, withPrefix } from '../../../src/mvcc/key-range.js'
+import { type EncodingOption, type Encodings, isBuiltIn } from '../../../src/mvcc/settings.js'
 import { TABLE_MARK } from '../../../src/mvcc/table-prefix.js'
-import type { EncodingFlags } from '../arguments.js'
 import { parseExactly } from './exact-json.js'
 import { keyLiteral, literal } from './literal.js'
 import { parseHex, RawBytes } from './raw-bytes.js'
@@ -24,9 +24,12 @@ export class Keyspace {
   readonly table: string | undefined
   readonly prefix: Bytes
   readonly keyEncoding: KeyEncoding | undefined
-  readonly valueEncoding: ValueEncoding | undefined
+  readonly valueEncoding: string | undefined
 
-  constructor(table: string | undefined, { keyEncoding, valueEncoding }: EncodingFlags) {
+  constructor(
+    table: string | undefined,
+    { keyEncoding, valueEncoding }: Partial<Pick<Encodings, EncodingOption>>,
+  ) {
     this.table = table
     this.prefix = table === undefined ? '' : tablePrefix(table)
     this.keyEncoding = keyEncoding
@@ -48,6 +51,8 @@ export class Keyspace {
   decodeValue(bytes: Bytes): unknown {
     const { valueEncoding } = this
     if (valueEncoding === undefined) return textOrBuffer(bytes)
+    // Only the user's program has the user's codec.
+    if (!isBuiltIn(valueEncoding)) return new RawBytes(bytes)
     return orRaw(bytes, () => {
       const value = valueCodecs[valueEncoding].decode(toBuffer(bytes), 0, bytes.length)
       return value === undefined ? new RawBytes(bytes) : value

@@ -1,6 +1,6 @@
 import { tablePrefix } from '../../../src/api/keyspace-codec.js'
 import { type Bytes, type Span, spanToBytes } from '../../../src/bytes.js'
-import type { KeyEncoding, ValueEncoding } from '../../../src/codec/codec.js'
+import type { KeyEncoding } from '../../../src/codec/codec.js'
 import { quote } from '../../../src/codec/failures.js'
 import { keyCodecs, valueCodecs } from '../../../src/codec/index.js'
 import { invalidArgument } from '../../../src/errors.js'
@@ -10,9 +10,13 @@ import {
   ENCODING_OPTIONS,
   type EncodingOption,
   type Encodings,
+  isBuiltIn,
+  KEY_ENCODINGS,
   ROOT_KEYSPACE,
+  VALUE_ENCODINGS,
 } from '../../../src/mvcc/settings.js'
-import { KEY_ENCODINGS, type ReadFlags, VALUE_ENCODINGS } from '../arguments.js'
+import type { ReadFlags } from '../arguments.js'
+import { codecNameIn, rawValueOf } from '../data/codec-names.js'
 import { chosen } from '../data/keyspaces.js'
 import { RawBytes } from '../data/raw-bytes.js'
 import { untag } from '../data/tagged-json.js'
@@ -59,14 +63,17 @@ export class RowEncoder {
     if (missing.length > 0) throw invalidArgument(`It has no "${missing[0]}".`)
     return withinLimits({
       key: prefix + bytesOf(record.key, keyEncoding, keyCodecs),
-      value: bytesOf(record.value, valueEncoding, valueCodecs),
+      value: isBuiltIn(valueEncoding)
+        ? bytesOf(record.value, valueEncoding, valueCodecs)
+        : rawValueOf(record.value, valueEncoding),
     })
   }
 
   #targetOf(record: Record<string, unknown>): Target {
     const table = record.table ?? this.#flags.table
     const keyEncoding = choice(record, 'keyEncoding', KEY_ENCODINGS)
-    const valueEncoding = choice(record, 'valueEncoding', VALUE_ENCODINGS)
+    const valueEncoding =
+      codecNameIn(record.valueEncoding) ?? choice(record, 'valueEncoding', VALUE_ENCODINGS)
     const target = this.#targets.get(table) ?? this.#settle(table, record.key, keyEncoding, valueEncoding)
     assertSame('keyEncoding', keyEncoding, target.keyEncoding)
     assertSame('valueEncoding', valueEncoding, target.valueEncoding)
@@ -75,7 +82,7 @@ export class RowEncoder {
     return target
   }
 
-  #settle(table: unknown, key: unknown, keyEncoding?: KeyEncoding, valueEncoding?: ValueEncoding): Target {
+  #settle(table: unknown, key: unknown, keyEncoding?: KeyEncoding, valueEncoding?: string): Target {
     if (this.#targets.size === MAX_TABLES)
       throw invalidArgument(`A store holds at most ${MAX_TABLES} tables.`)
     const prefix = table === undefined ? '' : tablePrefix(table)
