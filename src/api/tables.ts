@@ -9,6 +9,7 @@ import { ROOT_KEYSPACE } from '../mvcc/settings.js'
 import { TABLE_MARK, tablePrefixOf } from '../mvcc/table-prefix.js'
 import { rowsOf, tablePrefix } from './keyspace-codec.js'
 import type { TableInfo } from './types.js'
+import { forgetDoubts } from './unknown-rows.js'
 
 export function listTables(engine: Engine): TableInfo[] {
   engine.assertOpen()
@@ -36,6 +37,7 @@ export async function removeTable(engine: Engine, name: string): Promise<boolean
     (derivation !== undefined && isBeingDropped(derivation, prefix)) ||
     store.at(pending.orderedTs).scan(rowsOf(name), false).next() !== undefined
   await (exists ? dropTable(Derivation.of(engine), name, prefix) : pending.outcomeOf(pending.orderedTs))
+  if (exists) forgetDoubts(engine)
   return exists
 }
 

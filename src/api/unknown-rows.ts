@@ -5,10 +5,13 @@
  */
 import { isUtf8 } from 'node:buffer'
 import { keyCodecs, valueCodecs } from '../codec/index.js'
+import { Derivation } from '../derived/derivation.js'
+import { DROP_MARK } from '../derived/layout.js'
 import { MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
 import type { Engine } from '../mvcc/engine.js'
 import { storedVersions } from '../mvcc/history/history-scan.js'
+import type { KeyRange } from '../mvcc/key-range.js'
 import { ENCODING_OPTIONS, type EncodingOption, type Encodings, isBuiltIn } from '../mvcc/settings.js'
 import type { Version } from '../mvcc/version.js'
 import { rowsOf } from './keyspace-codec.js'
@@ -34,6 +37,11 @@ export function withoutGuesses(engine: Engine, wanted: Encodings, known: Encodin
   return certain
 }
 
+/** For when rows are gone that may have caused them. */
+export function forgetDoubts(engine: Engine): void {
+  passedOver.delete(engine)
+}
+
 function isOnlyReading(engine: Engine, wanted: Encodings, option: EncodingOption): boolean {
   const rows = rowsOf(wanted.keyspace)
   const isClear = option === 'keyEncoding' ? isKeyClear : isValueClear
@@ -41,6 +49,7 @@ function isOnlyReading(engine: Engine, wanted: Encodings, option: EncodingOption
   const versions: Version[] = []
   let bytes = 0
   return holds(() => {
+    if (areAllGone(engine, rows)) return true
     const cursor = storedVersions(engine.store, rows)
     for (let version = cursor.next(); version !== undefined; version = cursor.next()) {
       bytes += version.key.length + (option === 'keyEncoding' ? 0 : version.valueLength)
@@ -48,6 +57,14 @@ function isOnlyReading(engine: Engine, wanted: Encodings, option: EncodingOption
     }
     return versions.every((version) => isClear(version, wanted, rows.low.length))
   })
+}
+
+/** Whether all versions are a dropped table's, or are collected and only wait for a checkpoint. */
+function areAllGone(engine: Engine, rows: KeyRange): boolean {
+  const drop = Derivation.find(engine)?.catalog.markAt(DROP_MARK + rows.low)
+  const ts = drop?.ts ?? engine.collector.retention.horizon
+  if (ts === 0 || !engine.store.keysChangedAfter(ts, rows).next().done) return false
+  return drop !== undefined || engine.store.at(ts).scan(rows, false).next() === undefined
 }
 
 /** A number key is also a tuple of one number, so it is never clear. */

@@ -1,5 +1,7 @@
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { openWithStore } from '../../src/api/open.js'
 import { load } from '../../src/index.js'
+import { defaultEnvironment } from '../../src/storage/environment.js'
 import { keyOf, workOf } from '../cost/work.js'
 import { dumpOf, errorOf, openAt, openStore, storePath } from '../support/stores.js'
 
@@ -181,4 +183,24 @@ test('a write after a rollback chooses, and so does one before the savepoint', a
     })
     expect(fixedIn(db)).toEqual(['keys', 'values'])
   }
+})
+
+test.each([
+  ['is kept', 'all', () => {}],
+  [
+    'has been collected',
+    0,
+    (store) => Promise.resolve(store.engine.collectSome()).then(() => store.doChores()),
+  ],
+])("a dropped table's rows leave no doubt, when its history %s", async (_, retain, settle) => {
+  const { database: db, store } = await openWithStore(defaultEnvironment, undefined, { retain })
+  onTestFinished(() => db.close())
+  const bytes = db.table('t', { keyEncoding: 'binary', valueEncoding: 'binary' })
+  await bytes.put(Buffer.from('@a\0'), Buffer.from('7'))
+  await db.table('t').put('k', [])
+  expect(fixedIn(db)).toEqual([])
+  await db.dropTable('t')
+  await settle(store)
+  await db.table('t').put('k', 7)
+  expect(fixedIn(db)).toEqual(['keys', 'values'])
 })
