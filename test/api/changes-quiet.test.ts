@@ -123,6 +123,8 @@ describe('purge marks', () => {
       versions: [],
       commits: [],
       recent: [],
+      derived: [],
+      derivedRecent: [],
     }
     const { purges } = decodeRoot(encodeRoot(root, (fields) => pack(fields.slice(0, 11)))).retention
     expect([6, 7].map((ts) => purges.mayHaveAfter(withPrefix('a'), ts))).toEqual([true, false])

@@ -175,7 +175,10 @@ describe.each([
     for (const options of [{ expireIn: 1 }, Object.create({ expireIn: 1 }), inClass]) {
       const put = await errorOf(() => through(db, (keyspace) => keyspace.put('a', 2, options)))
       const deleted = await errorOf(() => through(db, (keyspace) => keyspace.delete('a', options)))
-      expect([put.code, put.message]).toEqual([INVALID, "'expireIn' is not an option of put. It takes none."])
+      expect([put.code, put.message]).toEqual([
+        INVALID,
+        "'expireIn' is not an option of put. It takes ttlMs, expiresAt.",
+      ])
       expect([deleted.code, deleted.message]).toEqual([INVALID, expect.stringContaining('option of delete')])
     }
     expect(db.stats().commits).toBe(3)

@@ -198,7 +198,7 @@ describe('bad input', () => {
 
   test('a transaction takes only tables of its own database', async () => {
     const [db, other] = [await openStore('in memory'), await openStore('in memory')]
-    for (const table of ['users', { name: 'users' }, null, db, other.table('users')]) {
+    for (const table of ['', { name: 'users' }, null, db, other.table('users')]) {
       expect((await errorOf(() => db.begin().table(table))).code).toBe('MVCC_INVALID_ARGUMENT')
     }
     expect((await errorOf(() => db.table('a', { retain: 1 }))).code).toBe('MVCC_INVALID_ARGUMENT')
