@@ -16,10 +16,11 @@ const ROUND_TRIPS = `
     ['__proto__']: { toString: 1 },
     text: ['\\ufeff', '\\ufeff' + 'x'.repeat(100)],
     others: [new Date(1), 1n, 2n ** 70n, new Map([[1, 2]]), new Set([1]), Buffer.of(1)],
+    ['\\ud800']: ['\\udc00', /a/g, Float32Array.of(1)],
   }
   for (let i = 0; i < 1100; i++) assert.deepStrictEqual(read(encode(value)), value)
   for (const bad of ['\\xc1', '\\xa1\\xff']) assert.throws(() => read(bad), { code: 'MVCC_INVALID_VALUE' })
-  assert.throws(() => encode('\\ud800'), { code: 'MVCC_INVALID_VALUE' })
+  assert.throws(() => encode([Symbol()]), { code: 'MVCC_INVALID_VALUE' })
   console.log('same')
 `
 
