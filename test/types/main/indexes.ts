@@ -126,6 +126,12 @@ for (const { name, on, unique, multi } of users.indexes()) untyped.createIndex(n
 // @ts-expect-error: a path is a string
 untyped.createIndex('i', { on: 1 })
 
+// A schema's output is what is stored, so the paths are those of reads.
+declare const parsing: Table<string, { year: number }, { date: string }>
+typeOf(keyOf(parsing.createIndex('i', { on: 'year' }))).is<number>()
+// @ts-expect-error: only the input has it
+parsing.createIndex('i', { on: 'date' })
+
 // Reads.
 const byAge = await users.createIndex('age', { on: 'age' })
 const byRole = await users.createIndex('role', { on: 'role' })
