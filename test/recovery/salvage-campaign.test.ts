@@ -16,13 +16,23 @@ const ROUNDS = Number(process.env.SALVAGE_ROUNDS ?? 30)
 const ROUNDS_PER_STORE = 15
 const KEYS = range(60).map(keyAt)
 
-/** With `gathers`, checkpoints after the first go to the recent tree, but for one `gc` that folds it in. */
-async function grow(random, gathers) {
+/** A value starts with the number of its commit. Deadlines lie far ahead, and a row often keeps the one it has. */
+function deadlineOf(value) {
+  const choice = Number.parseInt(value, 10) % 3
+  return choice === 0 ? undefined : Date.UTC(2200, choice)
+}
+
+/**
+ * With `gathers`, checkpoints after the first go to the recent tree, but for one `gc` that folds it in. With `derives`,
+ * rows have deadlines, and each commit also writes to a table with an index.
+ */
+async function grow(random, gathers, derives) {
   const environment = { ...tinyEnvironment }
   const live = storePath()
   const options = { retain: random.pick(['all', 0]), blocking: random.chance(0.3) }
   let db = await openIn(environment, live, options)
-  const model = { commits: [], older: [], isCrashed: random.chance(0.6), loggedFrom: 0 }
+  const model = { commits: [], older: [], isCrashed: random.chance(0.6), loggedFrom: 0, derives }
+  if (derives) await db.table('indexed').createIndex('count', { on: 'count' })
   for (let epoch = (gathers ? 3 : 1) + random.below(5); epoch > 0; epoch--) {
     for (let count = 1 + random.below(40); count > 0; count--) {
       const writes = new Map()
@@ -32,7 +42,11 @@ async function grow(random, gathers) {
         const value = `${model.commits.length}`.padEnd(random.chance(0.1) ? 400 : 8, '.')
         writes.set(key, model.commits.length > 0 && random.chance(0.2) ? undefined : value)
       }
-      for (const [key, value] of writes) value === undefined ? tx.delete(key) : tx.put(key, value)
+      for (const [key, value] of writes) {
+        if (value === undefined) tx.delete(key)
+        else tx.put(key, value, derives ? { expiresAt: deadlineOf(value) } : undefined)
+      }
+      if (derives) tx.table('indexed').put(random.pick(KEYS), { count })
       model.commits.push({ ts: await tx.commit(), writes })
     }
     if (epoch === 1) break
@@ -105,6 +119,16 @@ function wrongKeys(state, commits, report, bestEffort) {
   })
 }
 
+/** The keys whose deadlines the report does not excuse. A stale row may have outlived its deadline's entries. */
+function wrongDeadlines(db, state, report, bestEffort) {
+  const mayLack = (key) =>
+    isLost({ lostRanges: report.lostDeadlines ?? [] }, key) || (bestEffort && isLost(report, key))
+  return Object.keys(state).filter((key) => {
+    const deadline = db.expiresAt(key)
+    return deadline !== deadlineOf(state[key]) && !(deadline === undefined && mayLack(key))
+  })
+}
+
 async function expectTruePast(db, commits) {
   const { oldestTs } = db.stats()
   // Holds collection back.
@@ -123,7 +147,7 @@ async function expectTruePast(db, commits) {
 async function readWhole(path) {
   try {
     const db = await open(path, { preload: true, createIfMissing: false })
-    return await dumpOf(db)
+    return await dumpOf(db, { dropExpiry: true })
       .then(() => stateOf(db))
       .finally(() => db.close().catch(() => {}))
   } catch (error) {
@@ -164,6 +188,12 @@ async function runRound(model, random, scratch, counts, damages) {
       commits = commits.slice(0, -1)
     }
     expect(wrongKeys(state, commits, report, bestEffort)).toEqual([])
+    if (model.derives) {
+      expect(wrongDeadlines(db, state, report, bestEffort)).toEqual([])
+      const mayLackIndex =
+        report.lostDefinitions || report.lostCommits[0]?.afterTs === 0 || commits.length === 0
+      if (!mayLackIndex) expect(db.table('indexed').index('count').count()).toBe(db.table('indexed').count())
+    }
     expect([db.nextTs, db.stats().oldestTs]).toEqual([report.nextTs, report.oldestTs])
     expect(db.nextTs).toBeGreaterThan(commits.at(-1)?.ts ?? 0)
     if (!mayBeTorn) await expectTruePast(db, commits)
@@ -179,7 +209,7 @@ test('all that salvage does not report lost is right, and verify agrees with ope
   const counts = { harmless: 0, repaired: 0, lossy: 0, storesWithRecentTree: 0 }
   for (let store = 0; store * ROUNDS_PER_STORE < ROUNDS; store++) {
     const random = new Random(seed + store)
-    const model = await grow(random, store % 2 === 0)
+    const model = await grow(random, store % 2 === 0, store % 3 !== 1)
     if ((await layoutOf(model.path)).root.recent.length > 0) counts.storesWithRecentTree++
     for (const round of range(ROUNDS_PER_STORE)) {
       const [scratch, damages] = [scratchDirectory(), []]

@@ -34,9 +34,9 @@ export function openStore(place, options = {}, environment = defaultEnvironment)
   return openAt(place === 'on disk' ? storePath() : undefined, options, environment)
 }
 
-export async function dumpOf(db) {
+export async function dumpOf(db, options?) {
   const chunks = []
-  for await (const chunk of db.dump()) chunks.push(chunk)
+  for await (const chunk of db.dump(options)) chunks.push(chunk)
   return Buffer.concat(chunks)
 }
 
