@@ -204,3 +204,12 @@ test.each([
   await db.table('t').put('k', 7)
   expect(fixedIn(db)).toEqual(['keys', 'values'])
 })
+
+test('a live row leaves a doubt, however far collection has gone', async () => {
+  const db = await openStore('in memory')
+  await db.table('t', { valueEncoding: 'binary' }).put('old', Buffer.from('7'))
+  await db.gc()
+  expect(db.stats().oldestTs).toBeGreaterThan(0)
+  await db.table('t').put('new', [])
+  expect(fixedIn(db)).toEqual(['keys'])
+})
