@@ -60,6 +60,15 @@ export function spanOf(bytes: Bytes): Span {
   return { bytes: toBuffer(bytes), length: bytes.length }
 }
 
+const lent = { bytes: Buffer.allocUnsafeSlow(256), length: 0 }
+
+/** `spanOf`, for a caller that copies the bytes at once. Making a `Buffer` would cost more than a short copy. */
+export function lend(bytes: Bytes): Span & { readonly bytes: Buffer } {
+  if (bytes.length > lent.bytes.length) return { bytes: toBuffer(bytes), length: bytes.length }
+  lent.length = writeBytes(lent.bytes, 0, bytes)
+  return lent
+}
+
 export function spanToBytes({ bytes, length }: Span): Bytes {
   return Buffer.from(bytes.buffer, bytes.byteOffset, length).toString('latin1')
 }

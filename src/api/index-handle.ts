@@ -41,15 +41,17 @@ export class IndexHandle<K, V, IK> implements Index<K, V, IK> {
   }
 
   get(indexKey: IK): IndexEntry<K, V, IK> | undefined {
-    const key = encodeIndexKey(this.#stored(), indexKey, true)
-    const entries = this.#entries()
+    const index = this.#stored()
+    const key = encodeIndexKey(index, indexKey, true)
+    const entries = this.#entries(index)
     const hit = entries.find(key)
     return hit && this.#decode(entries, hit)
   }
 
   has(indexKey: IK): boolean {
-    const key = encodeIndexKey(this.#stored(), indexKey, true)
-    return this.#entries().find(key) !== undefined
+    const index = this.#stored()
+    const key = encodeIndexKey(index, indexKey, true)
+    return this.#entries(index).find(key) !== undefined
   }
 
   scan(range?: IndexRange<IK>): Items<IndexEntry<K, V, IK>> {
@@ -70,12 +72,13 @@ export class IndexHandle<K, V, IK> implements Index<K, V, IK> {
   /** The user's getters run before the view's moment is taken. */
   #parse(range: IndexRange<IK> | undefined) {
     const checked = checkOptions(range as IndexRange<unknown>, INDEX_RANGE_RULES, "an index's range")
-    const bounds = encodeIndexBounds(this.#stored(), checked)
-    return { entries: this.#entries(), bounds, limit: checked.limit ?? Infinity }
+    const index = this.#stored()
+    const bounds = encodeIndexBounds(index, checked)
+    return { entries: this.#entries(index), bounds, limit: checked.limit ?? Infinity }
   }
 
-  #entries(): IndexView {
-    return new IndexView(Derivation.of(this.#engine), this.#stored(), this.#view)
+  #entries(index: StoredIndex): IndexView {
+    return new IndexView(Derivation.of(this.#engine), index, this.#view)
   }
 
   #stored(): StoredIndex {

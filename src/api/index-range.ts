@@ -1,5 +1,5 @@
 /** Turns index keys, ranges and cursors into places in an index, and back. */
-import { type Bytes, toBuffer, toBytes } from '../bytes.js'
+import { type Bytes, lend, toBytes } from '../bytes.js'
 import { encodeElement, isElement, tupleKeys } from '../codec/tuple.js'
 import type { Hit, IndexBounds } from '../derived/index-view.js'
 import type { StoredIndex } from '../derived/stored-index.js'
@@ -56,7 +56,7 @@ export function encodeIndexBounds(index: StoredIndex, range: IndexRange<unknown>
 
 /** It leaves out which index it is in, so that it outlasts a rebuild. */
 export function cursorOf(index: StoredIndex, { position }: Hit): string {
-  return toBuffer(position).toString('base64url', index.entries.low.length)
+  return lend(position).bytes.toString('base64url', index.entries.low.length, position.length)
 }
 
 function decodeCursor(index: StoredIndex, cursor: unknown): Bytes {

@@ -3,7 +3,7 @@
  * version, whatever snapshot the writer had. So entries never conflict by themselves, and a unique index holds at
  * every isolation level.
  */
-import { type Bytes, type Span, spanOf } from '../bytes.js'
+import { type Bytes, lend, type Span, spanOf } from '../bytes.js'
 import { tupleKeys } from '../codec/tuple.js'
 import { type DerivedWrites, NEVER } from '../mvcc/deriver.js'
 import type { Engine } from '../mvcc/engine.js'
@@ -55,7 +55,7 @@ export class Batch implements DerivedWrites {
   changeCatalog(key: Bytes, value: Bytes | undefined): void {
     this.#catalogChanges ??= new Map()
     this.#catalogChanges.set(key, value)
-    this.entries.set(key, value === undefined ? undefined : spanOf(value))
+    this.entries.set(key, value === undefined ? undefined : lend(value))
   }
 
   /** Writes the entries that follow from the commit's write of `row`. */
@@ -87,7 +87,7 @@ export class Batch implements DerivedWrites {
   addEntry(index: StoredIndex, indexKey: Bytes, row: Bytes): void {
     const key = index.entryKey(indexKey, row)
     if (!index.record.unique) this.entries.set(key, EMPTY)
-    else if (this.#holderOf(index, key) === undefined) this.entries.set(key, spanOf(index.entryValue(row)))
+    else if (this.#holderOf(index, key) === undefined) this.entries.set(key, lend(index.entryValue(row)))
     else this.#claims.push({ index, indexKey, row })
   }
 
@@ -96,7 +96,7 @@ export class Batch implements DerivedWrites {
     for (const claim of this.#claims) this.#settle(claim)
     const { catalog, recordedClock } = this.#host
     this.#recordsClock = (catalog.deadlines.size > 0 || this.rows.hasDeadlines) && recordedClock !== this.now
-    if (this.#recordsClock) this.entries.set(CLOCK, spanOf(encodeNumber(this.now)))
+    if (this.#recordsClock) this.entries.set(CLOCK, lend(encodeNumber(this.now)))
     return this
   }
 
@@ -124,7 +124,7 @@ export class Batch implements DerivedWrites {
     const isMarked = catalog.deadlines.has(row)
     const old = isMarked ? deadlineAt(engine.derived, row, Infinity) : NEVER
     // Written even if it is the same, so that a deadline has the timestamp of the version that it belongs to.
-    if (deadline !== NEVER) this.entries.set(deadlineKey(row), spanOf(encodeNumber(deadline)))
+    if (deadline !== NEVER) this.entries.set(deadlineKey(row), lend(encodeNumber(deadline)))
     else if (old !== NEVER) this.entries.set(deadlineKey(row), undefined)
     if (deadline === old) return
     if (old !== NEVER) this.entries.set(queueKey(old, row), undefined)
@@ -158,7 +158,7 @@ export class Batch implements DerivedWrites {
       }
       this.delete(holder)
     }
-    this.entries.set(key, spanOf(index.entryValue(row)))
+    this.entries.set(key, lend(index.entryValue(row)))
   }
 }
 
