@@ -5,7 +5,7 @@ import type { IndexDefinition, StoredIndex } from '../derived/stored-index.js'
 import { invalidArgument, MvccError } from '../errors.js'
 import type { Engine } from '../mvcc/engine.js'
 import { ALL_KEYS } from '../mvcc/key-range.js'
-import type { Encodings } from '../mvcc/settings.js'
+import { type Encodings, ROOT_KEYSPACE } from '../mvcc/settings.js'
 import { conflictError } from './conflicts.js'
 import { FirstWrites } from './first-writes.js'
 import type { IndexInfo, IndexOptions } from './index-types.js'
@@ -16,21 +16,24 @@ const MAX_NAME_LENGTH = 255
 const MAX_PATHS = 32
 const MAX_PATH_LENGTH = 1024
 
+export interface IndexShape extends Required<IndexOptions> {
+  readonly name: string
+}
+
 export async function createIndex(
   engine: Engine,
   codec: KeyspaceCodec,
   name: string,
   options: IndexOptions,
 ): Promise<void> {
-  const shape = checkShape(options)
-  checkName(name)
+  const shape = checkIndex(name, options)
   engine.assertOpen()
   const { keyspace } = codec.encodings
   const find = (): StoredIndex | undefined => Derivation.find(engine)?.catalog.index(keyspace, name)
-  const declared = find() === undefined ? declare(engine, codec, { keyspace, name, ...shape }) : undefined
+  const declared = find() === undefined ? declare(engine, codec, shape) : undefined
   const { key, record } = find() as StoredIndex
   const stored = { on: record.on, unique: record.unique, multi: record.multi }
-  if (JSON.stringify(stored) !== JSON.stringify(shape)) {
+  if (JSON.stringify({ name, ...stored }) !== JSON.stringify(shape)) {
     throw invalidArgument(
       `The index ${show(name)} exists as ${JSON.stringify(stored)}. Drop it first, or choose another name.`,
     )
@@ -73,15 +76,26 @@ export function listIndexes(engine: Engine, codec: KeyspaceCodec): IndexInfo[] {
 }
 
 /** Index keys come from the stored bytes, so the commit also fixes the keyspace's value encoding. */
-function declare(
-  engine: Engine,
-  codec: KeyspaceCodec,
-  definition: Omit<IndexDefinition, 'valueEncoding' | 'rows'>,
-): Promise<number> {
-  const { keyspace } = definition
-  const used = [codec.encodings]
+function declare(engine: Engine, { encodings }: KeyspaceCodec, shape: IndexShape): Promise<number> {
+  const used = [encodings]
   const changes = new FirstWrites(engine, used).changes()
-  const fixed: Encodings | undefined = changes.at(0) ?? engine.settings.encodingsOf(keyspace)
+  const definition = defineIndex(
+    shape,
+    encodings,
+    changes.at(0) ?? engine.settings.encodingsOf(encodings.keyspace),
+  )
+  const derivation = Derivation.of(engine)
+  derivation.catalog.assertNotDropping(definition.rows.low)
+  return declareIndex(derivation, definition, { used, changes: () => changes })
+}
+
+/** `used` are the encodings of whoever declares the index, and `fixed` those that the store has from then on. */
+export function defineIndex(
+  shape: IndexShape,
+  used: Encodings,
+  fixed: Encodings | undefined,
+): IndexDefinition {
+  const { keyspace } = used
   const valueEncoding = fixed?.valueEncoding ?? 'binary'
   if (valueEncoding !== 'msgpack' && valueEncoding !== 'json') {
     throw invalidArgument(
@@ -91,11 +105,9 @@ function declare(
     )
   }
   // Only a root whose keys are binary for everyone has keys that start as a table's do.
-  const isAllKeys = codec.extent === ALL_KEYS && (fixed?.keyEncoding ?? 'binary') === 'binary'
-  const rows = isAllKeys ? ALL_KEYS : rowsOf(keyspace)
-  const derivation = Derivation.of(engine)
-  derivation.catalog.assertNotDropping(rows.low)
-  return declareIndex(derivation, { ...definition, valueEncoding, rows }, { used, changes: () => changes })
+  const isAllKeys =
+    keyspace === ROOT_KEYSPACE && used.keyEncoding === 'binary' && fixed?.keyEncoding === 'binary'
+  return { ...shape, keyspace, valueEncoding, rows: isAllKeys ? ALL_KEYS : rowsOf(keyspace) }
 }
 
 function checkName(name: unknown): void {
@@ -103,7 +115,8 @@ function checkName(name: unknown): void {
     throw wrongArgument("An index's name", `a string of 1 to ${MAX_NAME_LENGTH} characters`, name)
 }
 
-function checkShape(options: IndexOptions): Required<IndexOptions> {
+export function checkIndex(name: string, options: IndexOptions): IndexShape {
+  checkName(name)
   const { on: given, unique = false, multi = false } = checkOptions(options, INDEX_RULES, 'createIndex')
   const on: unknown = Array.isArray(given) ? given.slice(0, MAX_PATHS + 1) : given
   const paths: unknown[] = Array.isArray(on) ? [...on] : [on]
@@ -111,7 +124,7 @@ function checkShape(options: IndexOptions): Required<IndexOptions> {
     throw wrongArgument('on', `a path such as 'address.city', or an array of 1 to ${MAX_PATHS} paths`, given)
   if (multi && typeof on !== 'string')
     throw invalidArgument('An index with multi takes one path, not an array.')
-  return { on: typeof on === 'string' ? on : paths, unique, multi }
+  return { name, on: typeof on === 'string' ? on : paths, unique, multi }
 }
 
 function isPath(path: unknown): path is string {

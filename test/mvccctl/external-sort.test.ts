@@ -9,7 +9,7 @@ import { testSeed } from '../support/seed.js'
 test('sorts stably over any number of runs, in a file without a name', () => {
   const directory = scratchDirectory()
   // Lengths on both sides of the 64 KiB block in which runs are written and read.
-  const length = fc.oneof(fc.nat(20), fc.constantFrom(30_000, 65_518, 65_519, 65_536, 65_537, 140_000))
+  const length = fc.oneof(fc.nat(20), fc.constantFrom(30_000, 65_510, 65_511, 65_536, 65_537, 140_000))
   const pairs = fc.array(fc.tuple(fc.constantFrom('', 'a', 'ab', 'b', '\xff', '\0'), length), {
     maxLength: 40,
   })
@@ -19,7 +19,12 @@ test('sorts stably over any number of runs, in a file without a name', () => {
     runBytes: fc.constantFrom(1, 500, 200_000, 2 ** 30),
   })
   const property = fc.property(pairs, options, (pairs, options) => {
-    const rows = pairs.map(([key, length], tag) => ({ key, value: ''.padEnd(length, `${tag}\xfe`), tag }))
+    const rows = pairs.map(([key, length], tag) => ({
+      key,
+      value: ''.padEnd(length, `${tag}\xfe`),
+      tag,
+      deadline: tag % 2 ? undefined : tag,
+    }))
     const sort = new ExternalSort(directory, options)
     for (const row of rows) sort.add(row)
     // Windows may show the name of a removed file until it is closed.

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto'
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { openIn } from '../../src/api/open.js'
 import { open } from '../../src/index.js'
+import { defaultEnvironment } from '../../src/storage/environment.js'
 import { crashImageOf } from '../support/journeys.js'
 import { scratchDirectory } from '../support/scratch.js'
 import { dumpOf, storePath } from '../support/stores.js'
@@ -38,6 +40,44 @@ export async function crashedStore(fill = fillBank) {
   const path = crashImageOf(live)
   await db.close()
   return path
+}
+
+export const [PAST, FUTURE] = [Date.UTC(2020, 0, 1), Date.UTC(2100, 0, 1)]
+
+/**
+ * A store whose program ran in 2020, by a clock that `fill` may move, and did no chore of its own accord. Work that
+ * `fill` leaves running is cut short by the close.
+ */
+export async function storeOf2020(fill, { crash = false } = {}) {
+  const [live, clock] = [storePath(), { now: PAST }]
+  const environment = { ...defaultEnvironment, now: () => clock.now, upkeepIntervalMs: 2 ** 30, sliceRows: 2 }
+  const db = await openIn(environment, live, { retain: 'all' })
+  await fill(db, clock)
+  const path = crash ? crashImageOf(live) : live
+  await db.close()
+  return path
+}
+
+/** Three indexes at 1 to 3, ann to dan at 4 to 7, and a note at 8, by when cat has expired. Bob expires in 2100. */
+export async function fillUsers(db, clock) {
+  const users = db.table('users')
+  await users.createIndex('email', { on: 'email', unique: true })
+  await users.createIndex('place', { on: ['city', 'age'] })
+  await users.createIndex('tags', { on: 'tags', multi: true })
+  await users.put('ann', { email: 'ann@x', city: 'Oslo', age: 30, tags: ['42', 7, null] })
+  await users.put('bob', { email: 'bob@x', city: 'Oslo', age: 4 }, { expiresAt: FUTURE })
+  await users.put('cat', { email: 'cat@x', city: 'Oslo', age: 9 }, { ttlMs: 1000 })
+  await users.put('dan', { email: 'dan@x', city: 'Rome', age: 1, tags: [7, new Date(0)] })
+  clock.now += 1000
+  await db.put('note', 1)
+}
+
+/** `fillUsers`, and then only the first commit of `work`. */
+export function cutShort(work) {
+  return async (db, clock) => {
+    await fillUsers(db, clock)
+    work(db).catch(() => {})
+  }
 }
 
 export async function dumpFile(fill = fillBank, options = { retain: 'all' }) {

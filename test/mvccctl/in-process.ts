@@ -5,11 +5,13 @@ import { expect, vi } from 'vitest'
 
 const require = createRequire(import.meta.url)
 
+/** `input` may be a generator function, for a test that acts while the input is read. */
 export async function mvccctl(args, { input = '' } = {}) {
   const [stdout, stderr] = [[], []]
   const into = (chunks) => (chunk) => chunks.push(Buffer.from(chunk)) > 0
+  const chunks = typeof input === 'function' ? input() : [Buffer.from(input)]
   vi.stubEnv('NO_COLOR', '1')
-  vi.spyOn(process, 'stdin', 'get').mockReturnValue(Readable.from([Buffer.from(input)]))
+  vi.spyOn(process, 'stdin', 'get').mockReturnValue(Readable.from(chunks))
   vi.spyOn(process.stdout, 'write').mockImplementation(into(stdout))
   vi.spyOn(process.stderr, 'write').mockImplementation(into(stderr))
   try {

@@ -24,13 +24,15 @@ const utf16 = (text) => Buffer.from(text, 'utf16le')
 
 async function read(content, flags = {}) {
   const rows = []
-  for await (const batch of jsonInput(
-    fileWith(content),
-    flags,
-  )({ directory: scratchDirectory(), encodings: [] })) {
-    for (const { key, value } of batch)
-      rows.push({ key, value: valueCodecs.msgpack.decode(toBuffer(value), 0, value.length) })
-  }
+  await jsonInput(fileWith(content), flags)(
+    { directory: scratchDirectory(), encodings: [] },
+    async ({ batches }) => {
+      for await (const batch of batches) {
+        for (const { key, value } of batch)
+          rows.push({ key, value: valueCodecs.msgpack.decode(toBuffer(value), 0, value.length) })
+      }
+    },
+  )
   return rows
 }
 

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process'
-import { readFileSync, renameSync } from 'node:fs'
+import { readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { ON_WINDOWS } from '../support/platform.js'
@@ -21,6 +21,7 @@ function steady(text) {
 test.skipIf(ON_WINDOWS)('every session in the manual gives the output that it shows', async () => {
   const cwd = scratchDirectory()
   renameSync(await crashedStore(), join(cwd, 'data'))
+  writeFileSync(join(cwd, 'users.jsonl'), /^```jsonl\n(.*?)^```/ms.exec(MANUAL)[1])
   const sessions = [...MANUAL.matchAll(/^```console\n(.*?)^```/gms)].map(([, session]) => session)
   const steps = sessions.join('').split(/^\$ /m).slice(1)
   expect(steps.length).toBeGreaterThan(15)

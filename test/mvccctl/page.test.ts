@@ -4,7 +4,16 @@ import { pathToFileURL } from 'node:url'
 import type { Browser } from 'playwright-core'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { scratchDirectory } from '../support/scratch.js'
-import { closedStore, dumpFile, fillBank, fillMany, HOSTILE, manyKey } from './fixtures.js'
+import {
+  closedStore,
+  dumpFile,
+  fillBank,
+  fillMany,
+  fillUsers,
+  HOSTILE,
+  manyKey,
+  storeOf2020,
+} from './fixtures.js'
 import { outputOf } from './in-process.js'
 
 const executablePath = (process.env.PATH ?? '')
@@ -81,6 +90,28 @@ describe.runIf(executablePath)('the page of inspect --html, in Chromium', () => 
       2,
     ])
     expect(surprises).toEqual([])
+  })
+
+  test('shows indexes and deadlines, and no expired row as present', async () => {
+    const source = await storeOf2020(async (db, clock) => {
+      await fillUsers(db, clock)
+      await db.createIndex(HOSTILE, { on: HOSTILE })
+    })
+    const { page, surprises, texts } = await show(source, { bypassCSP: true })
+    const hostile = expect.stringContaining('</script><img src=x')
+    expect((await texts('#indexes td')).slice(0, 12)).toEqual([
+      ...[hostile, '(root)', hostile, '', 'ready', '0'],
+      ...['email', 'users', 'email', 'unique', 'ready', '4'],
+    ])
+    expect(await page.textContent('.facts')).toContain(
+      'on 1 key, the next at 2100-01-01T00:00:00.000Z; 1 expired key',
+    )
+    expect((await texts('.tiles dd'))[0]).toBe('4')
+    expect((await texts('summary span:nth-child(2)')).slice(2, 4)).toEqual([
+      expect.stringMatching(/bob@x.*expires 2100/),
+      'expired',
+    ])
+    expect([await page.evaluate('document.images.length'), surprises]).toEqual([0, []])
   })
 
   test('summarises many keys without losing count, and says so', async () => {

@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto'
 import type { Command } from 'commander'
 import { historyToDump } from '../../../src/derived/live-history.js'
-import { invalidArgument } from '../../../src/errors.js'
+import { codeOf, invalidArgument } from '../../../src/errors.js'
+import type { FrozenHistory } from '../../../src/mvcc/transactions/durable-view.js'
 import { writeDump } from '../../../src/storage/dump/dump-writer.js'
 import { Pacer } from '../../../src/storage/pacer.js'
+import type { Store } from '../../../src/storage/store.js'
 import { addExamples } from '../arguments.js'
 import { reportLine } from '../data/tagged-json.js'
 import { isRegularFile, STANDARD_STREAM } from '../files/input.js'
@@ -14,6 +16,11 @@ import { size } from '../terminal/figures.js'
 import { print } from '../terminal/output.js'
 import { printable } from '../terminal/printable.js'
 import { showProgress } from '../terminal/progress.js'
+
+interface Flags {
+  dropExpiry?: boolean
+  json?: boolean
+}
 
 /** Nothing else runs here, so pauses are only for Ctrl-C. */
 const SLICE_MS = 50
@@ -29,11 +36,7 @@ export function define(command: Command): void {
   addExamples(command, 'mvccctl dump ./data data.dump', 'mvccctl dump ./data - | gzip > data.dump.gz')
 }
 
-async function run(
-  path: string,
-  file: string,
-  { json, dropExpiry = false }: { json?: boolean; dropExpiry?: boolean },
-): Promise<void> {
+async function run(path: string, file: string, { json, dropExpiry = false }: Flags): Promise<void> {
   assertStorePath(path, 'dump')
   await assertOutside(path, file)
   if (file === STANDARD_STREAM && process.stdout.isTTY) {
@@ -50,7 +53,7 @@ async function run(
     }
   }
   const nextTs = await withStore(path, async ({ store, nextTs }) => {
-    const history = historyToDump(store.engine, dropExpiry)
+    const history = historyOf(store, dropExpiry)
     await writeOutput(file, measured(writeDump(history, new Pacer(SLICE_MS))))
     return nextTs
   })
@@ -62,4 +65,16 @@ async function run(
       ? [reportLine({ file, bytes, nextTs, sha256 })]
       : [`Wrote ${size(bytes)} to ${printable(file)}, with next_ts ${nextTs}.`, `SHA-256 ${sha256}`],
   )
+}
+
+/** The library's refusal names its option, and not our flag. */
+function historyOf({ engine }: Store, dropExpiry: boolean): FrozenHistory {
+  try {
+    return historyToDump(engine, dropExpiry)
+  } catch (error) {
+    if (codeOf(error) !== 'MVCC_INVALID_ARGUMENT') throw error
+    throw invalidArgument(
+      'A dump cannot hold the deadlines of this store. Use "mvccctl export", or add --drop-expiry to lose them.',
+    )
+  }
 }

@@ -8,14 +8,17 @@ import { Keyspaces } from '../data/keyspaces.js'
 import { jsonLine } from '../data/tagged-json.js'
 import { STANDARD_STREAM } from '../files/input.js'
 import { assertOutside, writeOutput } from '../files/output-file.js'
+import { indexTitle } from '../source/index-selection.js'
 import { withSource } from '../source/open-source.js'
 import {
   addBoundOptions,
+  hasBounds,
   reportUnknownTable,
   type SelectionFlags,
   selectedRange,
 } from '../source/selection.js'
 import type { Source } from '../source/source.js'
+import { warn } from '../terminal/failure.js'
 
 interface Flags extends SelectionFlags {
   asOf?: number
@@ -23,7 +26,7 @@ interface Flags extends SelectionFlags {
 
 export function define(command: Command): void {
   command
-    .description('write keys and their values as JSON Lines that import takes back')
+    .description('write rows, deadlines and index definitions as JSON Lines that import takes back')
     .argument('<SOURCE>', SOURCE_HELP)
     .argument('[FILE]', 'where to write them', STANDARD_STREAM)
   addReadOptions(addAsOfOption(addBoundOptions(command)))
@@ -41,14 +44,18 @@ async function* chunksOf(source: Source, flags: Flags): AsyncGenerator<string> {
   const keyspaces = new Keyspaces(source.encodings, flags)
   const range = selectedRange(keyspaces, flags)
   const rowless = new Set(source.encodings.map(({ keyspace }) => keyspace))
+  if (flags.asOf !== undefined) source.checkAsOf(flags.asOf)
+  if (!hasBounds(flags)) yield* indexLines(source, keyspaces, flags)
   let isEmpty = true
   for await (const batch of source.entries({ range, asOf: flags.asOf })) {
     let text = ''
-    for (const { key, value = '' } of batch) {
+    for (const version of batch) {
+      const { key, value = '' } = version
+      const { expiresAt } = source.fateOf(version, flags.asOf)
       const keyspace = keyspaces.of(key)
       rowless.delete(keyspace.table ?? ROOT_KEYSPACE)
       const row = { key: keyspace.decodeKey(key), value: keyspace.decodeValueReversibly(value) }
-      text += `${jsonLine({ table: keyspace.table, ...row, ...unusualEncodings(keyspace) })}\n`
+      text += `${jsonLine({ table: keyspace.table, ...row, expiresAt, ...unusualEncodings(keyspace) })}\n`
     }
     isEmpty = false
     yield text
@@ -58,8 +65,28 @@ async function* chunksOf(source: Source, flags: Flags): AsyncGenerator<string> {
   // An emptied keyspace still remembers its encodings, so it gets a line without a key.
   for (const name of rowless) {
     const { table, keyEncoding = 'binary', valueEncoding = 'binary' } = keyspaces.named(name || undefined)
+    if (source.isDropping(table)) continue
     if (table !== undefined || keyEncoding !== 'utf8' || valueEncoding !== 'msgpack')
       yield `${jsonLine({ table, keyEncoding, valueEncoding: statedEncoding(valueEncoding) })}\n`
+  }
+}
+
+/** Only of the indexes that the exported rows are known to fit. */
+function* indexLines(source: Source, keyspaces: Keyspaces, flags: Flags): Generator<string> {
+  for (const index of source.indexes?.list() ?? []) {
+    const { table, name, on, unique, multi, state, sinceTs } = index
+    const isSelected = flags.table === undefined || flags.table === table
+    if (!isSelected || state === 'dropping' || sinceTs > (flags.asOf ?? Infinity)) continue
+    const keyspace = keyspaces.named(table)
+    if (state === 'building') warn(`The ${indexTitle(index)} is left out, because it is not built yet.`)
+    else if (keyspace.valueEncoding !== index.valueEncoding)
+      warn(
+        `The ${indexTitle(index)} is left out, because it needs the value encoding ${index.valueEncoding}.`,
+      )
+    else {
+      const options = { on, unique: unique || undefined, multi: multi || undefined }
+      yield `${jsonLine({ table, index: name, ...options, ...unusualEncodings(keyspace) })}\n`
+    }
   }
 }
 

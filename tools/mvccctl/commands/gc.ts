@@ -4,7 +4,7 @@ import type { DiskCheckpoints } from '../../../src/storage/pages/disk-checkpoint
 import { addExamples, wholeNumber } from '../arguments.js'
 import { reportLine } from '../data/tagged-json.js'
 import { bytesUnder } from '../files/disk-usage.js'
-import { openToWrite } from '../files/open-to-write.js'
+import { finishChores, openToWrite } from '../files/open-to-write.js'
 import { assertStorePath } from '../source/open-source.js'
 import { warn } from '../terminal/failure.js'
 import { counted, grouped, size } from '../terminal/figures.js'
@@ -18,7 +18,7 @@ interface Flags {
 
 export function define(command: Command): void {
   command
-    .description('drop the old versions that retain allows, and give their space back')
+    .description('delete expired rows, drop the old versions that retain allows, and give their space back')
     .argument('<DIR>', "the store's directory")
     .option('--below <TS>', 'also drop every version that was replaced at or before this', wholeNumber())
     .option('--json', 'report as JSON')
@@ -30,8 +30,11 @@ async function run(path: string, { below, json }: Flags): Promise<void> {
   assertStorePath(path, 'gc')
   const bytesBefore = bytesUnder(path)
   const store = await openToWrite(path)
-  const versionsBefore = statsOf(store).versions
+  let versionsBefore: number
   try {
+    // First, so that the rows which it deletes are collected too.
+    await finishChores(store)
+    versionsBefore = statsOf(store).versions
     // Closing would do this anyway, but too late for the compaction. It also takes tombstones.
     store.engine.collectSome()
     await showActivity('Collecting', store.collect(below))

@@ -12,6 +12,7 @@ import {
 import { Keyspaces } from '../data/keyspaces.js'
 import { listedValue, outcomeOf } from '../data/row-format.js'
 import { jsonLine } from '../data/tagged-json.js'
+import { fateText } from '../report/fate.js'
 import { withSource } from '../source/open-source.js'
 import { reportMissingKey } from '../source/selection.js'
 import { yellow } from '../terminal/colour.js'
@@ -37,10 +38,13 @@ function run(path: string, keyText: string, flags: Flags): Promise<void> {
     const keyspace = new Keyspaces(source.encodings, flags).named(flags.table)
     const key = keyspace.parseKey(keyText)
     const width = String(source.nextTs - 1).length
-    const lineOf = ({ ts, value }: Version): string =>
-      flags.json
-        ? jsonLine({ commitTs: ts, ...outcomeOf(keyspace, value) })
-        : `${yellow(String(ts).padStart(width))}  ${listedValue(keyspace, value)}`
+    const lineOf = (version: Version): string => {
+      const { ts, value } = version
+      const fate = source.fateOf(version, flags.asOf)
+      return flags.json
+        ? jsonLine({ commitTs: ts, ...outcomeOf(keyspace, value), ...fate })
+        : `${yellow(String(ts).padStart(width))}  ${listedValue(keyspace, value)}${fateText(fate)}`
+    }
     let isFound = false
     for await (const batch of source.versions(onlyKey(key))) {
       const lines = batch.filter(({ ts }) => ts <= asOf).map(lineOf)

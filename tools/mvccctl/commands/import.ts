@@ -4,11 +4,12 @@ import { MvccError } from '../../../src/errors.js'
 import { addEncodingOptions, addExamples } from '../arguments.js'
 import { reportLine } from '../data/tagged-json.js'
 import { assertOutside } from '../files/output-file.js'
-import { importAsNewStore, importAsTransaction } from '../import/into-store.js'
 import { type JsonFlags, jsonInput } from '../import/json-input.js'
 import { levelInput } from '../import/level-input.js'
+import { importAsTransaction } from '../import/merge.js'
+import { importAsNewStore } from '../import/new-store.js'
 import { warn } from '../terminal/failure.js'
-import { counted } from '../terminal/figures.js'
+import { counted, grouped } from '../terminal/figures.js'
 import { print } from '../terminal/output.js'
 import { printable } from '../terminal/printable.js'
 
@@ -47,13 +48,19 @@ async function run(file: string, directory: string, flags: Flags): Promise<void>
   if (flags.fromLevel) await assertOutside(file, directory)
   const input = flags.fromLevel ? levelInput(file, flags) : jsonInput(file, flags)
   const importing = flags.merge ? importAsTransaction(directory, input) : importAsNewStore(directory, input)
-  const { keys, commitTs } = await importing.catch(reassure)
+  const imported = await importing.catch(reassure)
+  const { keys, expiredKeys, indexes } = imported
+  const andIndexes = indexes === 0 ? '' : ` and ${indexes === 1 ? '1 index' : `${grouped(indexes)} indexes`}`
   await print([
     flags.json
-      ? reportLine({ directory, keys, commitTs })
-      : `Imported ${counted(keys, 'key')} into ${printable(directory)}.`,
+      ? reportLine({ directory, ...imported })
+      : `Imported ${counted(keys, 'key')}${andIndexes} into ${printable(directory)}.`,
   ])
-  if (keys === 0) warn('The input holds no keys. If it should, check what wrote it.')
+  if (expiredKeys > 0)
+    warn(
+      `${counted(expiredKeys, 'more key')} had expired already, and ${expiredKeys === 1 ? 'is' : 'are'} absent.`,
+    )
+  else if (keys + indexes === 0) warn('The input holds no keys. If it should, check what wrote it.')
   else if (flags.fromLevel && flags.valueEncoding === undefined) {
     warn(
       "The values are LevelDB's bytes. Open the store with the valueEncoding that wrote them, such as 'utf8'.",

@@ -7,7 +7,14 @@ import { assertOutside, writeOutput } from '../files/output-file.js'
 import { Page } from '../page/page.js'
 import type { Census } from '../report/census.js'
 import { type Inspection, inspect } from '../report/inspection.js'
-import { factsOf, inspectionJson, KEYSPACE_HEADINGS, keyspaceRows } from '../report/summary.js'
+import {
+  factsOf,
+  INDEX_HEADINGS,
+  indexRows,
+  inspectionJson,
+  KEYSPACE_HEADINGS,
+  keyspaceRows,
+} from '../report/summary.js'
 import { bold, green, red, yellow } from '../terminal/colour.js'
 import { columns } from '../terminal/columns.js'
 import { NEGATIVE_ANSWER, warn } from '../terminal/failure.js'
@@ -24,7 +31,9 @@ const STATE_COLOURS = { clean: green, crashed: yellow, open: yellow, damaged: re
 
 export function define(command: Command): void {
   command
-    .description('summarise a store or a dump: its state, sizes, tables and longest chains')
+    .description(
+      'summarise a store or a dump: its state, sizes, tables, indexes, deadlines and longest chains',
+    )
     .argument('<SOURCE>', SOURCE_HELP)
     .option('--html <FILE>', 'also write a self-contained page with charts and a list of keys')
   addReadOptions(command).option('--json', 'report as JSON').action(run)
@@ -54,15 +63,16 @@ function linesOf(found: Inspection): string[] {
   const coloured = facts.map((line) =>
     state && line.startsWith('State') ? line.replace(state, STATE_COLOURS[state](state)) : line,
   )
-  return census === undefined ? coloured : [...coloured, ...censusLines(census)]
+  return census === undefined ? coloured : [...coloured, ...censusLines(found, census)]
 }
 
-function censusLines(census: Census): string[] {
+function censusLines(found: Inspection, census: Census): string[] {
   const chains = census.longestChains
     .slice(0, SHOWN_CHAINS)
     .map(({ keyspace, key, versions }) => [shortened(keyspace.keyText(key), 80), grouped(versions)])
   return [
     ...section(KEYSPACE_HEADINGS, keyspaceRows(census), 2),
+    ...section(INDEX_HEADINGS, indexRows(found), 5),
     ...section(['Longest chains', 'Versions'], chains, 1),
   ]
 }

@@ -9,6 +9,7 @@ export interface Row {
   readonly value: Bytes
   /** Where the row is from: a line number, or a timestamp. */
   readonly tag: number
+  readonly deadline?: number | undefined
 }
 
 /** Rows that lie one after another in the file. */
@@ -18,8 +19,9 @@ export interface Run {
   take(): Row
 }
 
-/** The key's length, the value's length, and the tag. */
-const HEADER_BYTES = 16
+/** The key's length, the value's length, the tag, and the deadline. */
+const HEADER_BYTES = 24
+const NO_DEADLINE = -1
 const BLOCK_BYTES = 64 * 1024
 
 /** Rows on disk. The file loses its name as soon as it is made, so even a kill leaves nothing behind. */
@@ -38,7 +40,7 @@ export class SpillFile {
     const reused = Buffer.allocUnsafeSlow(BLOCK_BYTES)
     let block = reused
     let at = 0
-    for (const { key, value, tag } of rows) {
+    for (const { key, value, tag, deadline = NO_DEADLINE } of rows) {
       const length = HEADER_BYTES + key.length + value.length
       if (at + length > block.length) {
         this.#write(block.subarray(0, at))
@@ -46,7 +48,7 @@ export class SpillFile {
         at = 0
       }
       at = block.writeDoubleLE(tag, block.writeUInt32LE(value.length, block.writeUInt32LE(key.length, at)))
-      at = writeBytes(block, writeBytes(block, at, key), value)
+      at = writeBytes(block, writeBytes(block, block.writeDoubleLE(deadline, at), key), value)
     }
     this.#write(block.subarray(0, at))
     return new RunReader(this.#descriptor, start, this.#length)
@@ -80,8 +82,8 @@ class RunReader implements Run {
   }
 
   take(): Row {
-    const { key, tag } = this.head as Row
-    const row = { key, value: this.#readBytes(this.#valueLength), tag }
+    const { key, tag, deadline } = this.head as Row
+    const row = { key, value: this.#readBytes(this.#valueLength), tag, deadline }
     this.#readHead()
     return row
   }
@@ -93,7 +95,12 @@ class RunReader implements Run {
     const keyLength = this.#block.readUInt32LE(at)
     this.#valueLength = this.#block.readUInt32LE(at + 4)
     const tag = this.#block.readDoubleLE(at + 8)
-    this.head = { key: this.#readBytes(keyLength), tag }
+    const deadline = this.#block.readDoubleLE(at + 16)
+    this.head = {
+      key: this.#readBytes(keyLength),
+      tag,
+      deadline: deadline === NO_DEADLINE ? undefined : deadline,
+    }
   }
 
   #readBytes(length: number): Bytes {

@@ -1,5 +1,4 @@
 import { setImmediate } from 'node:timers/promises'
-import { MvccError } from '../../../src/errors.js'
 import { MiB } from '../../../src/limits.js'
 import type { ReadFlags } from '../arguments.js'
 import { parseExactly } from '../data/exact-json.js'
@@ -11,7 +10,7 @@ import type { Row } from '../files/spill-file.js'
 import { warn } from '../terminal/failure.js'
 import { counted } from '../terminal/figures.js'
 import type { Input } from './input.js'
-import { badLine, RecordSplitter, type RecordText } from './record-splitter.js'
+import { atLine, badLine, RecordSplitter, type RecordText } from './record-splitter.js'
 import { RowEncoder } from './row-encoder.js'
 import { textOf, UndecodableText } from './text-input.js'
 
@@ -25,14 +24,14 @@ const BATCH_BYTES = MiB
 
 /** Every line is read and checked before the first pair is given. */
 export function jsonInput(file: string, flags: JsonFlags): Input {
-  return async function* ({ directory, encodings }) {
+  return async ({ directory, encodings }, take) => {
     const encoder = new RowEncoder(flags, encodings)
     const sort = new ExternalSort(directory)
     try {
       await readRows(file, flags, encoder, sort)
-      const keyspaces = new Keyspaces(encoder.encodings, {})
-      yield* inBatches(distinct(sort.sorted(), keyspaces, flags))
-      return encoder.encodings
+      const declared = encoder.finish()
+      const keyspaces = new Keyspaces(declared.encodings, {})
+      return await take({ ...declared, batches: inBatches(distinct(sort.sorted(), keyspaces, flags)) })
     } finally {
       sort.close()
     }
@@ -51,12 +50,10 @@ async function readRows(
     const onBigint = (): void => {
       if (bigints.count++ === 0) bigints.firstLine = line
     }
-    try {
-      const pair = encoder.encode(parseExactly(text, onBigint) as Record<string, unknown>)
-      if (pair !== undefined) sort.add({ key: pair.key, value: pair.value, tag: line })
-    } catch (error) {
-      throw error instanceof MvccError ? badLine(line, error.message) : error
-    }
+    const pair = atLine(line, () =>
+      encoder.encode(parseExactly(text, onBigint) as Record<string, unknown>, line),
+    )
+    if (pair !== undefined) sort.add({ key: pair.key, value: pair.value, tag: line, deadline: pair.deadline })
   }
   try {
     for await (const piece of textOf(readInput(file), flags.encoding)) {

@@ -22,8 +22,8 @@ import type { ReadFlags } from '../arguments.js'
 import { Keyspace } from '../data/keyspace.js'
 import { shortened } from '../data/literal.js'
 import { RawBytes } from '../data/raw-bytes.js'
-import type { Input } from './input.js'
-import { type Pair, withinLimits } from './row-encoder.js'
+import type { Input, Pair } from './input.js'
+import { withinLimits } from './row-encoder.js'
 
 const BATCH_ROWS = 1024
 const READ_AHEAD = { highWaterMarkBytes: MiB, fillCache: false } as object
@@ -34,25 +34,27 @@ export function levelInput(path: string, flags: ReadFlags): Input {
     throw invalidArgument(`${path} is not a LevelDB directory: it has no file named CURRENT.`)
   }
   const keyspace = new Keyspace(flags.table, flags)
-  return async function* () {
-    const copy = copyUnlessOpen(path)
-    const options = { keyEncoding: 'buffer', valueEncoding: 'buffer', createIfMissing: false }
-    const level = new Level<Buffer, Buffer>(copy.directory, options)
-    try {
-      await level.open()
-      const iterator = level.iterator(READ_AHEAD)
-      for (let entries = await iterator.nextv(BATCH_ROWS); entries.length > 0; ) {
-        yield entries.map(([key, value]) => checked(keyspace, keyspace.prefix + toBytes(key), toBytes(value)))
-        entries = await iterator.nextv(BATCH_ROWS)
-      }
-    } catch (error) {
-      throw diagnose(path, error)
-    } finally {
-      await level.close()
-      copy.remove()
+  const { table = ROOT_KEYSPACE, keyEncoding = 'binary', valueEncoding = 'binary' } = keyspace
+  const encodings = [{ keyspace: table, keyEncoding, valueEncoding }]
+  return (_, take) => take({ encodings, indexes: [], batches: batchesOf(path, keyspace) })
+}
+
+async function* batchesOf(path: string, keyspace: Keyspace): AsyncGenerator<Pair[]> {
+  const copy = copyUnlessOpen(path)
+  const options = { keyEncoding: 'buffer', valueEncoding: 'buffer', createIfMissing: false }
+  const level = new Level<Buffer, Buffer>(copy.directory, options)
+  try {
+    await level.open()
+    const iterator = level.iterator(READ_AHEAD)
+    for (let entries = await iterator.nextv(BATCH_ROWS); entries.length > 0; ) {
+      yield entries.map(([key, value]) => checked(keyspace, keyspace.prefix + toBytes(key), toBytes(value)))
+      entries = await iterator.nextv(BATCH_ROWS)
     }
-    const { table = ROOT_KEYSPACE, keyEncoding = 'binary', valueEncoding = 'binary' } = keyspace
-    return [{ keyspace: table, keyEncoding, valueEncoding }]
+  } catch (error) {
+    throw diagnose(path, error)
+  } finally {
+    await level.close()
+    copy.remove()
   }
 }
 

@@ -3,7 +3,7 @@
  * It only finds where each ends. Syntax within one is left to `JSON.parse`.
  */
 import { quote } from '../../../src/codec/failures.js'
-import { invalidArgument, type MvccError } from '../../../src/errors.js'
+import { invalidArgument, MvccError } from '../../../src/errors.js'
 import { MAX_NESTING, MAX_VALUE_BYTES, MiB } from '../../../src/limits.js'
 
 export interface RecordText {
@@ -25,6 +25,15 @@ const BETWEEN_RECORDS = codesOf(' \t\r\n,\u00a0\ufeff\x1a\x1e')
 
 export function badLine(line: number, problem: string): MvccError {
   return invalidArgument(`Line ${line}: ${problem}`)
+}
+
+/** Runs `read`, and names the line in its refusal. */
+export function atLine<Result>(line: number, read: () => Result): Result {
+  try {
+    return read()
+  } catch (error) {
+    throw error instanceof MvccError ? badLine(line, error.message) : error
+  }
 }
 
 export class RecordSplitter {

@@ -20,11 +20,10 @@ import { codecNameIn, rawValueOf } from '../data/codec-names.js'
 import { chosen } from '../data/keyspaces.js'
 import { RawBytes } from '../data/raw-bytes.js'
 import { untag } from '../data/tagged-json.js'
-
-export interface Pair {
-  readonly key: Bytes
-  readonly value: Bytes
-}
+import { parseDeadline } from './deadline.js'
+import { INDEX_PROPERTIES, IndexLines } from './index-lines.js'
+import type { Contents, Pair } from './input.js'
+import { atLine } from './record-splitter.js'
 
 interface Target extends Encodings {
   readonly prefix: Bytes
@@ -32,14 +31,16 @@ interface Target extends Encodings {
   defaults: EncodingOption[]
 }
 
-/** `commitTs` is what `scan --json` adds. An import has a timestamp of its own. */
-const PROPERTIES = ['key', 'value', 'table', 'keyEncoding', 'valueEncoding', 'commitTs']
+const KEYSPACE_PROPERTIES = ['table', 'keyEncoding', 'valueEncoding']
+/** The last two are what `scan --json` adds. An import has a timestamp of its own. */
+const ROW_PROPERTIES = ['key', 'value', 'expiresAt', 'commitTs', 'indexKey']
 
 /** Turns parsed lines into stored bytes. The first line of a keyspace settles its encodings. */
 export class RowEncoder {
   readonly #flags: ReadFlags
   readonly #remembered: Map<string, Encodings>
   readonly #targets = new Map<unknown, Target>()
+  readonly #indexes = new IndexLines()
 
   /** `remembered` is from the store that the rows are merged into. */
   constructor(flags: ReadFlags, remembered: readonly Encodings[]) {
@@ -47,26 +48,41 @@ export class RowEncoder {
     this.#remembered = new Map(remembered.map((each) => [each.keyspace, each]))
   }
 
-  get encodings(): Choice[] {
-    return [...this.#targets.values()].map(({ prefix: _, ...encodings }) => encodings)
+  /** For when every line has been read. */
+  finish(): Omit<Contents, 'batches'> {
+    const indexes = this.#indexes.all
+    for (const { keyspace, line } of indexes)
+      atLine(line, () => this.#targetOf({ table: keyspace || undefined }))
+    const encodings: Choice[] = [...this.#targets.values()].map(({ prefix: _, ...choice }) => choice)
+    return { encodings, indexes }
   }
 
-  /** `undefined` for a line that only states encodings. */
-  encode(record: Record<string, unknown>): Pair | undefined {
-    const unknown = Object.keys(record).find((name) => !PROPERTIES.includes(name))
-    if (unknown !== undefined) {
-      throw invalidArgument(`The property ${quote(unknown)} would be lost. A line is {"key":…,"value":…}.`)
-    }
+  /** `undefined` for a line that only states encodings, or an index. */
+  encode(record: Record<string, unknown>, line: number): Pair | undefined {
+    if (record.index !== undefined && record.key === undefined) return this.#addIndex(record, line)
+    assertOnly(record, ROW_PROPERTIES, 'A line is {"key":…,"value":…}.')
+    const deadline = parseDeadline(record.expiresAt)
     const { prefix, keyEncoding, valueEncoding } = this.#targetOf(record)
     const missing = ['key', 'value'].filter((name) => record[name] === undefined)
-    if (missing.length === 2 && record.keyEncoding !== undefined) return undefined
+    if (missing.length === 2 && record.keyEncoding !== undefined && deadline === undefined) return undefined
     if (missing.length > 0) throw invalidArgument(`It has no "${missing[0]}".`)
     return withinLimits({
       key: prefix + bytesOf(record.key, keyEncoding, keyCodecs),
       value: isBuiltIn(valueEncoding)
         ? bytesOf(record.value, valueEncoding, valueCodecs)
         : rawValueOf(record.value, valueEncoding),
+      deadline,
     })
+  }
+
+  /** Without encodings, it leaves them for the rows to settle. */
+  #addIndex(record: Record<string, unknown>, line: number): undefined {
+    assertOnly(record, INDEX_PROPERTIES, 'An index is {"index":…,"on":…}, and may have "unique" and "multi".')
+    if (ENCODING_OPTIONS.some((option) => record[option] !== undefined)) this.#targetOf(record)
+    const table = record.table ?? this.#flags.table
+    if (table !== undefined) tablePrefix(table)
+    this.#indexes.add((table as string | undefined) ?? ROOT_KEYSPACE, record, line)
+    return undefined
   }
 
   #targetOf(record: Record<string, unknown>): Target {
@@ -102,6 +118,13 @@ export class RowEncoder {
     this.#targets.set(table, target)
     return target
   }
+}
+
+function assertOnly(record: Record<string, unknown>, known: readonly string[], form: string): void {
+  const unknown = Object.keys(record).find(
+    (name) => !known.includes(name) && !KEYSPACE_PROPERTIES.includes(name),
+  )
+  if (unknown !== undefined) throw invalidArgument(`The property ${quote(unknown)} would be lost. ${form}`)
 }
 
 export function withinLimits(pair: Pair): Pair {

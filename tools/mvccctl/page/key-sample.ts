@@ -2,6 +2,7 @@ import type { Version } from '../../../src/mvcc/version.js'
 import type { Keyspace } from '../data/keyspace.js'
 import { shortened } from '../data/literal.js'
 import type { Chain, Observer } from '../report/census.js'
+import { fateText } from '../report/fate.js'
 import { size } from '../terminal/figures.js'
 
 const MAX_KEYS = 20_000
@@ -11,7 +12,13 @@ const VALUE_CHARACTERS = 120
 const MAX_DECODED_BYTES = 16 * 1024
 
 /** A key as the page's script takes it. Its recent versions are newest first, and a delete has no preview. */
-export type KeyRow = [key: string, versions: number, size: string, recent: [ts: number, preview?: string][]]
+export type KeyRow = [
+  key: string,
+  versions: number,
+  size: string,
+  recent: [ts: number, preview?: string][],
+  absence?: string,
+]
 
 /** Every key, or when there are too many, every second, fourth and so on. */
 export class KeySample implements Observer {
@@ -24,16 +31,22 @@ export class KeySample implements Observer {
     if (this.#seen % this.stride === 0 && this.#recent.push(version) > RECENT_VERSIONS) this.#recent.shift()
   }
 
-  chain({ keyspace, key, versions, valueBytes }: Chain): void {
+  chain({ keyspace, key, versions, valueBytes, fate }: Chain): void {
     if (this.#seen++ % this.stride !== 0) return
     const recent = this.#recent.reverse().map((version) => previewOf(keyspace, version))
     this.#recent = []
-    this.rows.push([
+    const row: KeyRow = [
       cut(keyspace.keyText(key), KEY_CHARACTERS),
       versions,
       size(key.length + valueBytes),
       recent,
-    ])
+    ]
+    const [newest] = recent
+    if (newest[1] !== undefined) {
+      newest[1] += fateText(fate)
+      if (fate.expired || fate.dropped) row.push(fate.expired ? 'expired' : 'dropped')
+    }
+    this.rows.push(row)
     if (this.rows.length <= MAX_KEYS) return
     this.rows = this.rows.filter((_, index) => index % 2 === 0)
     this.stride *= 2

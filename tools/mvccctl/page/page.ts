@@ -1,9 +1,9 @@
 /** The page of `inspect --html`. Its size is bounded whatever the store's, and it loads nothing. */
 import { createHash } from 'node:crypto'
 import { shortened } from '../data/literal.js'
-import type { Census, Observer } from '../report/census.js'
+import { type Census, chainsIn, type Observer } from '../report/census.js'
 import type { Inspection } from '../report/inspection.js'
-import { factsOf, KEYSPACE_HEADINGS, keyspaceRows } from '../report/summary.js'
+import { factsOf, INDEX_HEADINGS, indexRows, KEYSPACE_HEADINGS, keyspaceRows } from '../report/summary.js'
 import { counted, grouped, size } from '../terminal/figures.js'
 import { KeySample } from './key-sample.js'
 import { embeddedJson, html, Markup } from './markup.js'
@@ -14,7 +14,7 @@ import { Timeline } from './timeline.js'
 import { timelineChart } from './timeline-chart.js'
 
 const SHOWN_PREFIXES = 10
-const SHOWN_KEYSPACES = 200
+const SHOWN_TABLE_ROWS = 200
 
 interface Bar {
   readonly label: string
@@ -37,6 +37,7 @@ export class Page {
     // A second line of defence behind the escaping: no other script runs, and nothing is fetched.
     const hash = createHash('sha256').update(SCRIPT).digest('base64')
     const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash}'`
+    const indexes = indexRows(found)
     const isEmpty = census.total.versions === 0
     return html`<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -48,9 +49,10 @@ export class Page {
 ${tiles(found, census)}
 ${!isEmpty && card('Versions by key', timelineChart(this.#timeline as Timeline))}
 <div class="pair">
-<div>${card('Details', details(found))}${card('Keyspaces', keyspaceTable(census))}</div>
+<div>${card('Details', details(found))}${card('Keyspaces', table('keyspaces', KEYSPACE_HEADINGS, keyspaceRows(census)))}</div>
 ${!isEmpty && html`<div>${card('Size by prefix', bars(this.#prefixBars(census), 'mono'))}${card('Chain lengths', chainCharts(census))}</div>`}
 </div>
+${indexes.length > 0 && card('Indexes', table('indexes', INDEX_HEADINGS, indexes))}
 ${card('Keys', this.#keyList(census))}
 </main><div id="tip" hidden></div>
 <script type="application/json" id="data">${embeddedJson(this.#sample.rows)}</script>
@@ -60,7 +62,7 @@ ${card('Keys', this.#keyList(census))}
 
   #prefixBars({ total }: Census): Bar[] {
     const groups = this.#prefixes.largest(SHOWN_PREFIXES)
-    const rest = { keys: total.keys + total.deletedKeys, bytes: total.keyBytes + total.valueBytes }
+    const rest = { keys: chainsIn(total), bytes: total.keyBytes + total.valueBytes }
     const barOf = (label: string, { keys, bytes }: typeof rest): Bar => ({
       label,
       amount: bytes,
@@ -76,7 +78,7 @@ ${card('Keys', this.#keyList(census))}
 
   #keyList({ total }: Census): Markup {
     const { rows, stride } = this.#sample
-    const all = grouped(total.keys + total.deletedKeys)
+    const all = grouped(chainsIn(total))
     const note =
       stride === 1
         ? 'Every key is listed. Open one to see its newest versions.'
@@ -107,13 +109,12 @@ function details(found: Inspection): Markup {
   return html`<dl class="facts">${factsOf(found).map(([label, text]) => html`<dt>${label}</dt><dd>${text}</dd>`)}</dl>`
 }
 
-function keyspaceTable(census: Census): Markup {
-  const rows = keyspaceRows(census)
+function table(id: string, headings: readonly string[], rows: readonly string[][]): Markup {
   const body = rows
-    .slice(0, SHOWN_KEYSPACES)
+    .slice(0, SHOWN_TABLE_ROWS)
     .map((row) => html`<tr>${row.map((cell) => html`<td>${cell}</td>`)}</tr>`)
-  return html`${rows.length > SHOWN_KEYSPACES && html`<p class="note">Summarised: the first ${SHOWN_KEYSPACES} of ${grouped(rows.length)}.</p>`}
-<div class="scroll short"><table><tr>${KEYSPACE_HEADINGS.map((heading) => html`<th>${heading}</th>`)}</tr>${body}</table></div>`
+  return html`${rows.length > SHOWN_TABLE_ROWS && html`<p class="note">Summarised: the first ${SHOWN_TABLE_ROWS} of ${grouped(rows.length)}.</p>`}
+<div class="scroll short"><table id="${id}"><tr>${headings.map((heading) => html`<th>${heading}</th>`)}</tr>${body}</table></div>`
 }
 
 function chainCharts({ chainLengths, longestChains }: Census): Markup {

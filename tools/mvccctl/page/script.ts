@@ -16,9 +16,10 @@ const cell = (text, className = '') => Object.assign(element('span', className),
 const valueCell = (preview) => cell(preview ?? 'deleted', preview === undefined ? 'gone' : 'mono')
 const count = (number) => number.toLocaleString('en-US')
 
-function keyRow([key, versions, size, recent]) {
+function keyRow([key, versions, size, recent, absence]) {
   const [ts, preview] = recent[0]
-  const cells = [cell(key, 'mono'), valueCell(preview), cell(ts), cell(count(versions)), cell(size)]
+  const value = absence === undefined ? valueCell(preview) : cell(absence, 'gone')
+  const cells = [cell(key, 'mono'), value, cell(ts), cell(count(versions)), cell(size)]
   const history = recent.map(([ts, preview]) => element('li', '', cell(ts), valueCell(preview)))
   const older = versions - recent.length
   if (older > 0) history.push(element('li', '', cell(''), cell('and ' + count(older) + ' older')))

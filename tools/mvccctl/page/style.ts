@@ -51,7 +51,7 @@ svg g rect:hover { stroke: var(--ink); stroke-width: 1.5px }
 #tip { position: fixed; display: grid; max-width: 440px; padding: 7px 11px; border-radius: 8px; background: var(--ink); color: var(--card); font-size: 12.5px; overflow-wrap: anywhere; pointer-events: none }
 table { width: 100%; border-collapse: collapse }
 th, td { padding: 6px 0 6px 14px; border-bottom: 1px solid var(--line); text-align: right; white-space: nowrap }
-:is(th, td):nth-child(-n + 2) { text-align: left }
+:is(th, td):nth-child(-n + 2), #indexes :is(th, td):not(:last-child) { text-align: left }
 :is(th, td):first-child { padding-left: 0 }
 .bars { display: grid; align-items: center; gap: 7px 14px; grid-template-columns: minmax(0, 3fr) minmax(0, 4fr) minmax(104px, max-content) }
 .bars span, .row span { overflow: hidden; text-overflow: ellipsis; white-space: nowrap }

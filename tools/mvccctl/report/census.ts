@@ -5,14 +5,20 @@ import { ALL_KEYS } from '../../../src/mvcc/key-range.js'
 import type { Version } from '../../../src/mvcc/version.js'
 import type { Keyspace } from '../data/keyspace.js'
 import type { Keyspaces } from '../data/keyspaces.js'
-import type { Source } from '../source/source.js'
+import { type Fate, ORDINARY, type Source } from '../source/source.js'
 
 const LONGEST_CHAINS = 10
 
 export interface Counts {
   /** Keys that have a value now. */
   keys: number
+  /** Those of a table that is being dropped count here. */
   deletedKeys: number
+  /** They are absent, and await the sweep. */
+  expiredKeys: number
+  /** Among `keys`. */
+  keysWithDeadline: number
+  nextDeadline?: number
   versions: number
   tombstones: number
   /** Each key counts once, and every version's value. */
@@ -27,6 +33,8 @@ export interface Chain {
   tombstones: number
   valueBytes: number
   isDeleted: boolean
+  /** That of its newest version. */
+  fate: Fate
 }
 
 /** Sees each version, and then the chain that they make up. */
@@ -35,10 +43,12 @@ export interface Observer {
   chain(chain: Chain): void
 }
 
+export type KeyspaceCounts = Counts & { keyspace: Keyspace; dropping?: true }
+
 export class Census {
   readonly total = noCounts()
   /** By table. The root is under `undefined`. */
-  readonly keyspaces = new Map<string | undefined, Counts & { keyspace: Keyspace }>()
+  readonly keyspaces = new Map<string | undefined, KeyspaceCounts>()
   /** Longest first. A key with one version is not listed. */
   readonly longestChains: Chain[] = []
   /** Entry `n` counts the chains of more than 2^(n-1) and up to 2^n versions. */
@@ -55,7 +65,9 @@ export class Census {
     for (const { keyspace } of source.encodings) {
       if (table === undefined || table === keyspace) census.#countsOf(keyspaces.named(keyspace || undefined))
     }
+    let newest: Version | undefined
     const finish = (chain: Chain): void => {
+      chain.fate = source.fateOf(newest as Version)
       census.#add(chain)
       for (const observer of observers) observer.chain(chain)
     }
@@ -74,8 +86,10 @@ export class Census {
             tombstones: 0,
             valueBytes: 0,
             isDeleted: false,
+            fate: ORDINARY,
           }
         }
+        newest = version
         chain.versions++
         chain.valueBytes += version.valueLength
         chain.isDeleted = isTombstone
@@ -84,6 +98,7 @@ export class Census {
       }
     }
     if (chain !== undefined) finish(chain)
+    for (const [name, counts] of census.keyspaces) if (source.isDropping(name)) counts.dropping = true
     return census
   }
 
@@ -108,13 +123,35 @@ export class Census {
   }
 }
 
+/** Every key that has a version. */
+export function chainsIn({ keys, deletedKeys, expiredKeys }: Counts): number {
+  return keys + deletedKeys + expiredKeys
+}
+
 function noCounts(): Counts {
-  return { keys: 0, deletedKeys: 0, versions: 0, tombstones: 0, keyBytes: 0, valueBytes: 0 }
+  return {
+    keys: 0,
+    deletedKeys: 0,
+    expiredKeys: 0,
+    keysWithDeadline: 0,
+    versions: 0,
+    tombstones: 0,
+    keyBytes: 0,
+    valueBytes: 0,
+  }
 }
 
 function addTo(counts: Counts, chain: Chain): void {
-  if (chain.isDeleted) counts.deletedKeys++
-  else counts.keys++
+  const { expiresAt, expired, dropped } = chain.fate
+  if (chain.isDeleted || dropped) counts.deletedKeys++
+  else if (expired) counts.expiredKeys++
+  else {
+    counts.keys++
+    if (expiresAt !== undefined) {
+      counts.keysWithDeadline++
+      counts.nextDeadline = Math.min(counts.nextDeadline ?? Infinity, expiresAt)
+    }
+  }
   counts.versions += chain.versions
   counts.tombstones += chain.tombstones
   counts.keyBytes += chain.key.length

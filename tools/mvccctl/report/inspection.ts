@@ -14,10 +14,12 @@ import { isRegularFile } from '../files/input.js'
 import { isStorePath, withSource } from '../source/open-source.js'
 import { withStore } from '../source/open-store.js'
 import { reportUnknownTable } from '../source/selection.js'
-import type { Source } from '../source/source.js'
+import type { Indexes, ListedIndex, Source } from '../source/source.js'
 import { isDamage } from '../terminal/failure.js'
 import { instant } from '../terminal/figures.js'
 import { Census, type Observer } from './census.js'
+
+export type CountedIndex = Omit<ListedIndex, 'valueEncoding' | 'sinceTs'> & { entries: number }
 
 export interface Inspection {
   source: string
@@ -37,6 +39,7 @@ export interface Inspection {
   diskBytes?: number
   checkpoint?: { bytes: number; lastCommitTs?: number }
   log?: { bytes: number; segments: number; commits?: number; tornBytes?: number }
+  indexes?: CountedIndex[]
   census?: Census
 }
 
@@ -63,6 +66,7 @@ export async function inspect(
     } else if (await noteFiles(found)) {
       await withStore(path, (source) => {
         noteRecovery(found, source.store)
+        found.indexes = countIndexes(source.indexes, flags.table)
         return count(source)
       })
     }
@@ -89,6 +93,16 @@ async function noteFiles(found: Inspection): Promise<boolean> {
     segments: Math.max(0, manifest.lastSegment - manifest.firstSegment + 1),
   }
   return found.holder === undefined
+}
+
+function countIndexes(indexes: Indexes, onlyTable: string | undefined): CountedIndex[] {
+  return indexes
+    .list()
+    .filter(({ table }) => onlyTable === undefined || table === onlyTable)
+    .map((index) => {
+      const { table, name, on, unique, multi, state } = index
+      return { table, name, on, unique, multi, state, entries: indexes.countEntries(index) }
+    })
 }
 
 function noteRecovery(found: Inspection, store: Store): void {

@@ -1,14 +1,14 @@
 /** An inspection in words, for the terminal and the page alike, and as JSON. */
-import type { Keyspace } from '../data/keyspace.js'
-import { keyLiteral } from '../data/literal.js'
+import { keyLiteral, literal, shortened } from '../data/literal.js'
 import { jsonLine, reportLine } from '../data/tagged-json.js'
-import { counted, grouped, size } from '../terminal/figures.js'
-import type { Census, Counts } from './census.js'
+import { counted, grouped, instant, size } from '../terminal/figures.js'
+import type { Census, Counts, KeyspaceCounts } from './census.js'
 import type { Inspection } from './inspection.js'
 
 export type Fact = [label: string, text: string]
 
 export const KEYSPACE_HEADINGS = ['Keyspace', 'Encodings', 'Keys', 'Versions', 'Size']
+export const INDEX_HEADINGS = ['Index', 'Keyspace', 'On', 'Options', 'State', 'Entries']
 
 export function factsOf(found: Inspection): Fact[] {
   const { format, storeId, nextTs, lastCommit, diskBytes, census } = found
@@ -23,18 +23,31 @@ export function factsOf(found: Inspection): Fact[] {
     ['On disk', diskBytes !== undefined && size(diskBytes)],
     ['Table', found.table !== undefined && keyLiteral(found.table)],
     ...(census === undefined ? [] : countFacts(census.total)),
+    ['Deadlines', census && deadlinesText(census.total)],
   ]
   return facts.filter((fact): fact is Fact => typeof fact[1] === 'string')
 }
 
 /** A row for each of `KEYSPACE_HEADINGS`. The root comes first. */
 export function keyspaceRows(census: Census): string[][] {
-  return sortedKeyspaces(census).map(({ keyspace, keys, versions, keyBytes, valueBytes }) => [
-    keyspace.table === undefined ? '(root)' : keyLiteral(keyspace.table),
+  return sortedKeyspaces(census).map(({ keyspace, dropping, keys, versions, keyBytes, valueBytes }) => [
+    keyspaceName(keyspace.table) + (dropping ? ' (being dropped)' : ''),
     `${keyspace.keyEncoding ?? 'bytes'} → ${keyspace.valueEncoding ?? 'bytes'}`,
     grouped(keys),
     grouped(versions),
     size(keyBytes + valueBytes),
+  ])
+}
+
+/** A row for each of `INDEX_HEADINGS`. */
+export function indexRows({ indexes = [] }: Inspection): string[][] {
+  return indexes.map(({ table, name, on, unique, multi, state, entries }) => [
+    keyLiteral(name),
+    keyspaceName(table),
+    shortened(typeof on === 'string' ? keyLiteral(on) : literal(on), 200),
+    [unique && 'unique', multi && 'multi'].filter(Boolean).join(', '),
+    state,
+    grouped(entries),
   ])
 }
 
@@ -50,8 +63,12 @@ export function inspectionJson({ census, ...found }: Inspection): string {
   return reportLine({ ...found, ...census.total, keyspaces, longestChains })
 }
 
-function sortedKeyspaces(census: Census): (Counts & { keyspace: Keyspace })[] {
-  const nameOf = ({ keyspace }: { keyspace: Keyspace }): string => keyspace.table ?? ''
+function keyspaceName(table: string | undefined): string {
+  return table === undefined ? '(root)' : keyLiteral(table)
+}
+
+function sortedKeyspaces(census: Census): KeyspaceCounts[] {
+  const nameOf = ({ keyspace }: KeyspaceCounts): string => keyspace.table ?? ''
   return [...census.keyspaces.values()].sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1))
 }
 
@@ -61,6 +78,15 @@ function countFacts({ keys, deletedKeys, versions, tombstones, keyBytes, valueBy
     ['Versions', `${grouped(versions)}, with ${counted(tombstones, 'tombstone')}`],
     ['Data', `${size(keyBytes)} of keys, ${size(valueBytes)} of values`],
   ]
+}
+
+function deadlinesText({ keysWithDeadline, nextDeadline, expiredKeys }: Counts): string | undefined {
+  const parts = [
+    nextDeadline !== undefined &&
+      `on ${counted(keysWithDeadline, 'key')}, the next at ${instant(nextDeadline)}`,
+    expiredKeys > 0 && `${counted(expiredKeys, 'expired key')} to sweep`,
+  ]
+  return parts.filter(Boolean).join('; ') || undefined
 }
 
 function stateText({ state, holder, damage }: Inspection): string | undefined {

@@ -46,11 +46,12 @@ class Side {
   }
 }
 
-/** Compares the stored bytes of two ordered streams. They are matched by key, and `byTimestamp` by that too. */
+/** Compares two ordered streams. They are matched by key, and `byTimestamp` by that too. */
 export async function* differences(
   from: Batches,
   to: Batches,
   byTimestamp: boolean,
+  isSame: (before: Version, after: Version) => boolean,
 ): AsyncGenerator<Difference[], void> {
   const [a, b] = [new Side(from), new Side(to)]
   try {
@@ -66,7 +67,7 @@ export async function* differences(
         const { key } = (before ?? after) as Version
         if (before === undefined) batch.push({ change: 'added', key, after })
         else if (after === undefined) batch.push({ change: 'removed', key, before })
-        else if (before.value !== after.value) batch.push({ change: 'changed', key, before, after })
+        else if (!isSame(before, after)) batch.push({ change: 'changed', key, before, after })
       }
       if (batch.length > 0) yield batch
     }

@@ -6,8 +6,8 @@ import { DumpReader } from '../../../src/storage/dump/dump-reader.js'
 import { ExternalSort } from '../files/external-sort.js'
 import { isRegularFile, readInput } from '../files/input.js'
 import { warn } from '../terminal/failure.js'
-import { inBatches } from './batches.js'
-import type { Batches, Query, Source } from './source.js'
+import { bytesOf, inBatches, limited } from './batches.js'
+import { type Batches, type Fate, ORDINARY, type Query, type Source } from './source.js'
 
 /** A dump has no index, so each read streams it from the start, and stops after its range. */
 export class DumpSource implements Source {
@@ -40,6 +40,14 @@ export class DumpSource implements Source {
     if (asOf !== undefined) this.checkAsOf(asOf)
     const entries = newestValues(this.versions(range), asOf ?? Infinity)
     return reverse ? reversed(entries, limit) : limited(entries, limit)
+  }
+
+  fateOf(): Fate {
+    return ORDINARY
+  }
+
+  isDropping(): boolean {
+    return false
   }
 
   checkAsOf(asOf: number): void {
@@ -81,16 +89,6 @@ async function* newestValues(versions: Batches, asOf: number): Batches {
   if (newest?.isTombstone === false) yield [newest]
 }
 
-async function* limited(entries: Batches, limit: number): Batches {
-  let left = limit
-  if (left === 0) return
-  for await (const batch of entries) {
-    yield batch.slice(0, left)
-    left -= batch.length
-    if (left <= 0) return
-  }
-}
-
 async function* reversed(entries: Batches, limit: number): Batches {
   const sort = new ExternalSort(tmpdir(), { descending: true, limit })
   try {
@@ -102,7 +100,7 @@ async function* reversed(entries: Batches, limit: number): Batches {
       const row = rows.next().value
       return row && Version.of(row.key, row.tag, row.value)
     }
-    yield* inBatches({ next }, limit)
+    yield* inBatches({ next }, bytesOf, limit)
   } finally {
     sort.close()
   }

@@ -1,6 +1,7 @@
 /** A store's log as it is on disk, whether or not the store would open. */
 import { relative } from 'node:path'
 import type { Bytes } from '../../../src/bytes.js'
+import { type CatalogChange, summariseEntries } from '../../../src/derived/logged-entries.js'
 import type { SettingChange } from '../../../src/mvcc/settings.js'
 import type { CommitStamp } from '../../../src/mvcc/version.js'
 import type { Commit } from '../../../src/mvcc/versions/memtable/entries.js'
@@ -13,10 +14,13 @@ import { nodeDisk } from '../../../src/storage/node-disk.js'
 import type { Root } from '../../../src/storage/pages/page-format.js'
 import { PageReader } from '../../../src/storage/pages/page-reader.js'
 
-interface LoggedCommit extends CommitStamp {
+export interface LoggedCommit extends CommitStamp {
+  /** None, if the commit only works on indexes or the like. */
   readonly keys: readonly Bytes[]
   /** Parallel to `keys`. A delete is `undefined`. */
   readonly values: readonly (Bytes | undefined)[]
+  readonly deadlines: ReadonlyMap<Bytes, number>
+  readonly changes: readonly CatalogChange[]
 }
 
 /** `offset` is that of the frame, which commits that were synced together share. */
@@ -55,9 +59,10 @@ export async function* logEvents(directory: string, manifest: Manifest): AsyncGe
   yield [{ type: 'tornTail', file: relative(directory, last.file), offset: last.end, bytes: last.tornBytes }]
 }
 
-function loggedCommit({ ts, time, entries, from, to }: Commit): LoggedCommit {
+function loggedCommit({ ts, time, entries, from, to, derived }: Commit): LoggedCommit {
   const versions = Array.from({ length: to - from }, (_, at) => entries.version(from + at))
-  return { ts, time, keys: versions.map(({ key }) => key), values: versions.map(({ value }) => value) }
+  const [keys, values] = [versions.map(({ key }) => key), versions.map(({ value }) => value)]
+  return { ts, time, keys, values, ...summariseEntries(derived) }
 }
 
 /** The checkpoint that the log follows. */

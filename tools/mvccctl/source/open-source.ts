@@ -17,14 +17,16 @@ export function assertStorePath(path: string, command: string): void {
   throw invalidArgument(`${path} is not a directory. "${command}" works on a store, and not on a dump.`)
 }
 
+/** `now` is the time by which deadlines are judged. */
 export async function withSource<Result>(
   path: string,
   read: (source: Source) => Promise<Result>,
+  now?: number,
 ): Promise<Result> {
   if (isStorePath(path)) {
     // Loaded on demand, so that reading a dump does not wait for LevelDB.
     const { withStore } = await import('./open-store.js')
-    return withStore(path, read)
+    return withStore(path, read, now)
   }
   const source = await DumpSource.open(path)
   try {

@@ -8,9 +8,10 @@ import { StoreSource } from './store-source.js'
 export function withStore<Result>(
   path: string,
   read: (source: StoreSource) => Promise<Result>,
+  now?: number,
 ): Promise<Result> {
   return whileUnowned(path, async () => {
-    const source = new StoreSource(await openOffline(path))
+    const source = new StoreSource(await openOffline(path), now)
     try {
       return await read(source)
     } finally {

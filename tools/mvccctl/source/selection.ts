@@ -23,6 +23,8 @@ export interface SelectionFlags extends ReadFlags {
   prefix?: string
 }
 
+export const BOUNDS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const
+
 export function addBoundOptions(command: Command): Command {
   return command
     .option('--prefix <KEY>', 'only keys that start with this')
@@ -32,9 +34,13 @@ export function addBoundOptions(command: Command): Command {
     .option('--lte <KEY>', 'only keys up to this')
 }
 
+export function hasBounds(flags: SelectionFlags): boolean {
+  return BOUNDS.some((bound) => flags[bound] !== undefined)
+}
+
 export function selectedRange(keyspaces: Keyspaces, flags: SelectionFlags): KeyRange {
   const { table, gt, gte, lt, lte, prefix } = flags
-  if ([table, gt, gte, lt, lte, prefix].every((flag) => flag === undefined)) return ALL_KEYS
+  if (table === undefined && !hasBounds(flags)) return ALL_KEYS
   const keyspace = keyspaces.named(table)
   let range = keyspace.extent
   if (prefix !== undefined) range = intersect(range, withPrefix(keyspace.parseKey(prefix)))
@@ -47,7 +53,9 @@ export function selectedRange(keyspaces: Keyspaces, flags: SelectionFlags): KeyR
 
 /** Call it when nothing was found, so that a misspelt table does not pass for an empty one. */
 export function reportUnknownTable(sources: readonly Source[], { table }: ReadFlags): void {
-  const isKnown = sources.some(({ encodings }) => encodings.some(({ keyspace }) => keyspace === table))
+  const isKnown = sources.some(
+    (source) => source.encodings.some(({ keyspace }) => keyspace === table) && !source.isDropping(table),
+  )
   if (table === undefined || isKnown) return
   answerNo(`Nothing was found in a table ${quoted(table)}. "mvccctl inspect" lists the tables.`)
 }
