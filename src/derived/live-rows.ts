@@ -53,7 +53,7 @@ export function scanLive(
   const isAbsent = absenceIn(derivation, view, range)
   if (isAbsent === undefined) return view.scan(range, reverse, readsValues, predicate)
   const drop = dropAt(derivation, range.low, view.snapshotTs)
-  if (drop !== undefined && covers(drop.rows, range)) {
+  if (drop !== undefined && covers(drop.rows, range) && (view.writes?.keysIn(range).next().done ?? true)) {
     view.reads?.consult(drop.rows)
     return view.guard<Version>({ next: () => undefined, close() {} })
   }
