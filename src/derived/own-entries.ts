@@ -57,8 +57,13 @@ export class OwnEntries {
     if ((before === undefined) !== (written === undefined)) {
       // A rollback brings the stored entries back.
       const value = written === undefined ? spanOf(index.entryValue(row)) : undefined
-      for (const key of index.keysOf(index.decode(this.#engine.store.peek(row, this.#view.snapshotTs))))
-        this.hiding.set(index.entryKey(key, row), value)
+      const stored = this.#engine.store.peek(row, this.#view.snapshotTs)
+      for (const key of index.keysOf(index.decode(stored))) {
+        const entryKey = index.entryKey(key, row)
+        this.hiding.set(entryKey, value)
+        // Reads pass over the key as this row's. If the write is rolled back, nothing else sees another row take it.
+        if (index.record.unique) this.#view.reads?.consult(index.record.rows).addKey(entryKey, 0)
+      }
     }
     const positions = keys.map((key) => index.positionOf(key, row))
     for (const position of before ?? []) this.added.set(position, undefined)
