@@ -1,4 +1,5 @@
 /** Each rule of validation, broken in turn: first those that let an anomaly in, then those that abort for nothing. */
+import { DERIVED_MUTANTS } from './derived-rules.js'
 import type { Mutant, MutantList } from './mutant.js'
 
 const HISTORIES = ['test/isolation/histories']
@@ -92,11 +93,11 @@ export const list: MutantList = {
         'this.pending.orderedTs <= snapshotTs',
         'this.pending.acknowledgedTs <= snapshotTs',
       ],
-      ['transactions skip constraints', '...this.#violatedBy(writes, used)]', ']', CHECKS],
+      ['transactions skip constraints', '...this.#violatedBy(writes, used, now)]', ']', CHECKS],
       [
         'blind writes skip constraints',
-        'const conflicts = this.#violatedBy(writes, used)',
-        'const conflicts = []',
+        'this.constraints.watch(key) ? this.#violatedBy(writes, used, now) : []',
+        '[]',
         CHECKS,
       ],
     ]),
@@ -118,5 +119,6 @@ export const list: MutantList = {
       ['a promise passes a check', 'if (isPromise) {', 'if (false) {', CHECKS],
       ['a check may swallow a violation', 'if (violation !== undefined) throw violation', '', CHECKS],
     ]),
+    ...DERIVED_MUTANTS,
   ],
 }
