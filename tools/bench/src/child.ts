@@ -5,11 +5,18 @@ import { SCENARIOS } from './scenarios/scenarios.js'
 import type { Assignment } from './spawn.js'
 import { buildReadStore } from './workloads/reads.js'
 
-const { scenario, run: runName, step, directory, settings }: Assignment = JSON.parse(process.argv[2])
-const run = SCENARIOS.find(({ name }) => name === scenario)?.runs.find(({ name }) => name === runName)
-assert(run, `No run ${runName} in ${scenario}`)
+const {
+  scenario: scenarioName,
+  run: runName,
+  step,
+  directory,
+  settings,
+}: Assignment = JSON.parse(process.argv[2])
+const scenario = SCENARIOS.find(({ name }) => name === scenarioName)
+const run = scenario?.runs.find(({ name }) => name === runName)
+assert(scenario && run, `No run ${runName} in ${scenarioName}`)
 
-const workload = step === 'build' ? buildReadStore : run.steps[step]
+const workload = step === 'build' ? buildReadStore(scenario.contents) : run.steps[step]
 const { engine } = run
 const figures = await workload({ ...settings, directory, engine, open: await ENGINES[engine].load() })
 

@@ -12,13 +12,16 @@ export interface Row {
 
 export const KEY_LENGTH = 16
 
-/** Spreads the bits of a counter: a random number that every engine and every run can reproduce. */
-export function hash(counter: number): number {
+/** Spreads the bits of a counter. No two counters of 32 bits give the same result. */
+export function scramble(counter: number): number {
   let mixed = Math.imul(counter + 1, 0x9e3779b1)
   mixed = Math.imul(mixed ^ (mixed >>> 16), 0x85ebca6b)
   mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35)
-  return (mixed ^ (mixed >>> 16)) >>> 2
+  return mixed ^ (mixed >>> 16)
 }
+
+/** A random number that every engine and every run can reproduce. */
+export const hash = (counter: number): number => scramble(counter) >>> 2
 
 /** A permutation of [0, count) that needs no table, so it adds nothing to a memory figure. */
 export function shuffled(count: number): (position: number) => number {
@@ -61,7 +64,7 @@ function words(count: number, length: number, suffix = ''): string[] {
 
 const NAMES = words(1021, 16)
 const EMAILS = words(1019, 12, '@example.com')
-const CITIES = words(1013, 10)
+export const CITIES = words(1013, 10)
 
 export function rowOf(id: number, balance = 1000): Row {
   return {
@@ -82,9 +85,12 @@ export function checkRowQuickly(row: Row | undefined, id: number): void {
 }
 
 export function checkRow(row: Row | undefined, id: number, balance?: number): void {
-  const expected = rowOf(id, balance)
+  checkSame(row, rowOf(id, balance))
+}
+
+export function checkSame(row: Row | undefined, expected: Row): void {
   const same =
-    row?.id === id &&
+    row?.id === expected.id &&
     row.name === expected.name &&
     row.email === expected.email &&
     row.city === expected.city &&

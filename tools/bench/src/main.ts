@@ -14,7 +14,7 @@ const DEFAULT_ROUNDS = 3
 const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error))
 
 function list(): void {
-  for (const { name, group, title } of SCENARIOS) console.log(`${name.padEnd(20)}${group.padEnd(7)}${title}`)
+  for (const { name, group, title } of SCENARIOS) console.log(`${name.padEnd(20)}${group.padEnd(9)}${title}`)
   console.log(`\nEngines: ${Object.keys(ENGINES).join(', ')}`)
 }
 

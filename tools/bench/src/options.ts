@@ -10,7 +10,7 @@ NAME is a scenario, a group (${GROUPS.join(', ')}) or all. The default is peers.
 
   --list            show the scenarios and engines
   --engines A,B     run only these engines
-  --rounds N        rounds to take the median of (3, or 1 for the long scenarios)
+  --rounds N        rounds to take the median of (3; 1 for the long scenarios; count 7)
   --seconds S       length of each timed phase (1.5; large 4 to 5; soak 600)
   --checkpoints N   checkpoints that a write run of mvccdb lasts for (1 or 3; none with --scale)
   --scale F         multiply the amount of data, and shorten the runs: 0.01 is a smoke run

@@ -69,7 +69,8 @@ export class Runner {
 
   async #readStore(scenario: Scenario, run: Run): Promise<string> {
     const { opens = run.engine }: Engine = ENGINES[run.engine]
-    let directory = this.#readStores.get(opens)
+    const name = [opens, scenario.contents?.name].join()
+    let directory = this.#readStores.get(name)
     if (directory === undefined) {
       const { settings, signal } = this.#options
       directory = this.#freshDirectory()
@@ -77,7 +78,7 @@ export class Runner {
         { scenario: scenario.name, run: run.name, step: 'build', directory, settings },
         { signal },
       )
-      this.#readStores.set(opens, directory)
+      this.#readStores.set(name, directory)
     }
     return directory
   }

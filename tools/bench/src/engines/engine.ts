@@ -8,6 +8,23 @@ export interface Writer extends Reader {
   put(key: string, row: Row): unknown
 }
 
+/** `email` is unique. `place` is on the city and then the balance. */
+export type IndexName = 'email' | 'place'
+
+export const PAGE_LENGTH = 50
+
+/** What the engines that have secondary indexes can do. `Cursor` is whatever lets an engine resume a page. */
+export interface Queries<Cursor = unknown> {
+  /** The index is whole and synced once the result has been awaited. */
+  createIndex(name: IndexName): unknown
+  countIndex(name: IndexName): number
+  /** Counts the keys between two others. */
+  countKeys(gt: string, lt: string): number
+  findByEmail(email: string): { key: string; value: Row } | undefined
+  /** Visits a city's next `PAGE_LENGTH` rows by balance, and gives the cursor of the last, if there was any. */
+  page(city: string, after: Cursor | undefined, visit: (key: string, row: Row) => void): Cursor | undefined
+}
+
 /** A write has been synced once its result has been awaited. Engines that block return no promise. */
 export interface Store extends Writer {
   /** Visits up to `limit` decoded entries in key order, starting at `from`. */
@@ -22,6 +39,7 @@ export interface Store extends Writer {
   compact?(): unknown
   /** Checkpoints completed since open; only mvccdb counts them. */
   checkpoints?(): number
+  readonly queries?: Queries
   close(): unknown
 }
 

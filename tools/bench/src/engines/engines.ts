@@ -4,6 +4,7 @@ import { level } from './level.js'
 import { lmdb } from './lmdb.js'
 import { mvccdb } from './mvccdb.js'
 import { sqlite } from './sqlite.js'
+import { asColumns } from './sqlite-columns.js'
 
 export interface Engine {
   readonly title: string
@@ -40,6 +41,14 @@ export const ENGINES = {
     title: 'SQLite, grouped',
     load: async () => grouped(await sqlite(10_000), 'blocks'),
     opens: 'sqlite',
+  },
+  'sqlite-columns': {
+    title: 'SQLite, columns',
+    load: async () => grouped(await sqlite(10_000, asColumns('key')), 'blocks'),
+  },
+  'sqlite-rowid': {
+    title: 'SQLite, columns and rowid',
+    load: async () => grouped(await sqlite(10_000, asColumns('rowid')), 'blocks'),
   },
   level: { title: 'classic-level', load: () => level() },
   'level-small-cache': { title: 'classic-level', load: () => level(SMALL_CACHE_BYTES), opens: 'level' },

@@ -1,6 +1,7 @@
+import type { Index, Keyspace } from '../../../../dist/src/index.js'
 import type { Row } from '../data.js'
 import { importStore, type RowDatabase } from '../store.js'
-import type { OpenStore, Store, Writer } from './engine.js'
+import { type OpenStore, PAGE_LENGTH, type Queries, type Store, type Writer } from './engine.js'
 
 interface Options {
   readonly isolation?: 'serializable'
@@ -31,6 +32,33 @@ export function asStore(db: RowDatabase, tableName?: string): Store {
     transact,
     transactAwaiting: transact,
     checkpoints: () => db.stats().checkpoints,
+    queries: queriesOf(keyspace),
     close: () => db.close(),
+  }
+}
+
+function queriesOf(keyspace: Keyspace<string, Row>): Queries<string> {
+  let byEmail: Index<string, Row> | undefined
+  let byPlace: Index<string, Row> | undefined
+  return {
+    createIndex: (name) =>
+      name === 'email'
+        ? keyspace.createIndex(name, { on: 'email', unique: true })
+        : keyspace.createIndex(name, { on: ['city', 'balance'] }),
+    countIndex: (name) => keyspace.index(name).count(),
+    countKeys: (gt, lt) => keyspace.count({ gt, lt }),
+    findByEmail(email) {
+      byEmail ??= keyspace.index('email')
+      return byEmail.get(email)
+    },
+    page(city, after, visit) {
+      byPlace ??= keyspace.index('place')
+      let last: { readonly cursor: string } | undefined
+      for (const entry of byPlace.scan({ prefix: [city], limit: PAGE_LENGTH, after })) {
+        visit(entry.key, entry.value)
+        last = entry
+      }
+      return last?.cursor
+    },
   }
 }

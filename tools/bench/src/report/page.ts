@@ -38,6 +38,7 @@ export function redraw(results: Results): void {
     ],
     large: [verdictTable(inGroup('large'), results), engineTable(inGroup('large'), results)],
     own: [verdictTable(inGroup('own'), results)],
+    indexes: [verdictTable(inGroup('indexes'), results), engineTable(inGroup('indexes'), results)],
     soak: [verdictTable(inGroup('soak'), results)],
     environment: [environmentTable(SCENARIOS, results)],
   }

@@ -83,7 +83,8 @@ export function engineTable(scenarios: readonly Scenario[], results: Results): s
       return [label, ...cells, typeof checkpoints === 'number' ? String(checkpoints) : '']
     }),
   )
-  return markdown(['Work', ...Object.values(FAMILIES), 'Our checkpoints'], rows)
+  const filled = (cells: Cells) => cells.filter((_, column) => rows.some((row) => row[column] !== ''))
+  return markdown(filled(['Work', ...Object.values(FAMILIES), 'Our checkpoints']), rows.map(filled))
 }
 
 /** The work at which some peer, in some setting, beats mvccdb. */

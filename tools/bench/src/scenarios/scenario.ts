@@ -1,7 +1,7 @@
 import { ENGINES, type EngineName } from '../engines/engines.js'
-import type { Workload } from '../workloads/workload.js'
+import type { Contents, Workload } from '../workloads/workload.js'
 
-export const GROUPS = ['peers', 'own', 'large', 'soak'] as const
+export const GROUPS = ['peers', 'own', 'indexes', 'large', 'soak'] as const
 export type Group = (typeof GROUPS)[number]
 
 /** One contender in a scenario. */
@@ -41,6 +41,8 @@ export interface Scenario {
   readonly lines: readonly Line[]
   /** Each engine's store of a million keys is built once. A run reads it, or writes to a copy. The default is an empty store. */
   readonly store?: 'loaded' | 'copy'
+  /** What that store holds. The default is plain rows. */
+  readonly contents?: Contents
   /** The default is 3. */
   readonly rounds?: number
 }

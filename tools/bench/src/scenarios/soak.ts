@@ -1,4 +1,4 @@
-import { soakOverwrites, soakQueue } from '../workloads/soak.js'
+import { soakExpiry, soakOverwrites, soakQueue } from '../workloads/soak.js'
 import { type Line, onEngines, type Scenario, type Unit } from './scenario.js'
 
 function levelsOff(label: string, unit: Unit, figure: string): Line {
@@ -28,6 +28,19 @@ export const SOAK_SCENARIOS: readonly Scenario[] = [
       levelsOff('Queue: peak heap and buffers', 'MiB', 'MemoryMib'),
       levelsOff('Queue: peak disk use', 'MiB', 'DiskMib'),
       levelsOff('Queue: median time to find the head', 'ns', 'HeadNs'),
+    ],
+  },
+  {
+    name: 'soak-expiry',
+    title: 'Ten minutes of puts that expire after 10 s',
+    group: 'soak',
+    rounds: 1,
+    runs: onEngines(['mvccdb'], soakExpiry),
+    lines: [
+      levelsOff('Expiry: peak heap and buffers', 'MiB', 'MemoryMib'),
+      levelsOff('Expiry: peak disk use', 'MiB', 'DiskMib'),
+      // The rate decides how many rows are alive, so the two lines above are read beside it.
+      { ...levelsOff('Expiry: puts', '/s', 'Rate'), atMost: undefined },
     ],
   },
 ]

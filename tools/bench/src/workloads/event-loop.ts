@@ -9,7 +9,7 @@ import { loadRows, ScatteredPuts } from './rows.js'
 import { durationMs, type Figures, MILLION, scaled, type Workload } from './workload.js'
 
 /** The delays are the gaps between ticks of a 1 ms timer, so they include that millisecond. */
-async function delaysDuring(phase: string, work: () => Promise<unknown>): Promise<Figures> {
+export async function delaysDuring(phase: string, work: () => Promise<unknown>): Promise<Figures> {
   const delays = monitorEventLoopDelay({ resolution: 1 })
   delays.enable()
   // A stall is seen only between two ticks, so there has to be one on either side of the work.

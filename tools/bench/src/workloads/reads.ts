@@ -3,7 +3,7 @@ import { checkRowQuickly, hash, KEY_LENGTH, keyOf, type Row } from '../data.js'
 import type { Store } from '../engines/engine.js'
 import { after, perSecond, type Until } from './clients.js'
 import { checkRows, loadRows } from './rows.js'
-import { durationMs, MILLION, scaled, type Workload } from './workload.js'
+import { type Contents, durationMs, MILLION, scaled, type Workload } from './workload.js'
 
 const GETS_BETWEEN_POLLS = 1000
 const SCAN_LENGTH = 100
@@ -11,16 +11,20 @@ const SCAN_LENGTH = 100
 /** Runs on through warm-up and measurement, so that the second does not replay the first. */
 let draws = 0
 
-/** Builds the store that the read scenarios share. */
-export const buildReadStore: Workload = async (job) => {
-  const store = await job.open(job.directory)
-  await loadRows(store, scaled(job, MILLION))
-  await store.compact?.()
-  await store.close()
-  // Whatever an engine leaves for its next open is not charged to the first round.
-  await (await job.open(job.directory)).close()
-  return {}
-}
+const PLAIN_ROWS: Contents = { name: 'rows', fill: loadRows }
+
+/** Builds a store that several scenarios share. */
+export const buildReadStore =
+  ({ fill } = PLAIN_ROWS): Workload =>
+  async (job) => {
+    const store = await job.open(job.directory)
+    await fill(store, scaled(job, MILLION))
+    await store.compact?.()
+    await store.close()
+    // Whatever an engine leaves for its next open is not charged to the first round.
+    await (await job.open(job.directory)).close()
+    return {}
+  }
 
 export function getRate(store: Store, count: number, until: Until): number {
   const first = draws

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { checkRow, keyOf, type Row, rowOf, shuffled } from '../data.js'
+import { checkSame, keyOf, type Row, rowOf, shuffled } from '../data.js'
 import type { Store } from '../engines/engine.js'
 import { Clients } from './clients.js'
 
@@ -9,7 +9,12 @@ const ROWS_A_SCAN = 1000
 export type Order = 'ascending' | 'shuffled'
 
 /** Stores rows 0 to `count` - 1, awaiting each commit. */
-export async function loadRows(store: Store, count: number, order: Order = 'ascending'): Promise<void> {
+export async function loadRows(
+  store: Store,
+  count: number,
+  order: Order = 'ascending',
+  make: (id: number) => Row = rowOf,
+): Promise<void> {
   const idAt = order === 'shuffled' ? shuffled(count) : (position: number) => position
   for (let start = 0; start < count; start += ROWS_A_COMMIT) {
     const keys: string[] = []
@@ -17,23 +22,27 @@ export async function loadRows(store: Store, count: number, order: Order = 'asce
     for (let position = start; position < Math.min(count, start + ROWS_A_COMMIT); position++) {
       const id = idAt(position)
       keys.push(keyOf(id))
-      rows.push(rowOf(id))
+      rows.push(make(id))
     }
     await store.putMany(keys, rows, order === 'ascending')
   }
 }
 
 /** Reads the whole store: exactly `count` rows, in order, each under its key and right in every field. */
-export async function checkRows(
+export function checkRows(store: Store, count: number, balanceOf?: (id: number) => number): Promise<void> {
+  return checkRowsAgainst(store, count, (id) => rowOf(id, balanceOf?.(id)))
+}
+
+export async function checkRowsAgainst(
   store: Store,
   count: number,
-  balanceOf?: (id: number) => number,
+  expected: (id: number) => Row,
 ): Promise<void> {
   let seen = 0
   let lastId = -1
   const visit = (key: string, row: Row): void => {
     if (row.id <= lastId || key !== keyOf(row.id)) assert.fail(`Row ${row.id} is out of place, at ${key}`)
-    checkRow(row, row.id, balanceOf?.(row.id))
+    checkSame(row, expected(row.id))
     lastId = row.id
     seen++
   }

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
 import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import { keyOf, type Row, rowOf } from '../data.js'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { checkRow, keyOf, type Row, rowOf, shuffled } from '../data.js'
 import { asStore } from '../engines/mvccdb.js'
 import { median } from '../median.js'
 import { importStore } from '../store.js'
@@ -14,6 +15,7 @@ const SOAK_SECONDS = 600
 const SAMPLES_A_QUARTER = 300
 const CLIENTS = 64
 const QUEUE_LENGTH = 10_000
+const TTL_MS = 10_000
 
 function diskMib(directory: string): number {
   let bytes = 0
@@ -92,6 +94,32 @@ export const soakQueue: Workload = async (job) => {
   const { checkpoints } = db.stats()
   await checkRows(store, QUEUE_LENGTH)
   assert.deepEqual([...db.keys({ limit: 1 })], [keyOf(clients.started)])
+  await db.close()
+  return { ...figures, checkpoints }
+}
+
+/** Every put has a new key and nothing is deleted by hand, so only the store's own sweeps can keep it level. */
+export const soakExpiry: Workload = async (job) => {
+  // However short the run, the second quarter must find the store as full as it will get.
+  const ttlMs = Math.ceil(Math.min(TTL_MS, durationMs(job, SOAK_SECONDS) / 8))
+  const { open } = await importStore()
+  const db = await open<string, Row>(job.directory)
+  const idAt = shuffled(2 ** 30)
+  const clients = new Clients(CLIENTS, (sequence) => {
+    const id = idAt(sequence)
+    return db.put(keyOf(id), rowOf(id), { ttlMs })
+  })
+  const figures = await soak(job, clients)
+  const { checkpoints } = db.stats()
+
+  const earliestDeadline = Date.now() + ttlMs
+  const lastId = idAt(clients.started)
+  await clients.runExactly(1)
+  const last = db.get(keyOf(lastId))
+  if (Date.now() < earliestDeadline) checkRow(last, lastId)
+  // A timer may fire a little early by the system clock.
+  await sleep(ttlMs + 50)
+  assert.equal(db.count(), 0, 'rows after the last deadline')
   await db.close()
   return { ...figures, checkpoints }
 }

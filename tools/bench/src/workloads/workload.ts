@@ -1,4 +1,4 @@
-import type { OpenStore } from '../engines/engine.js'
+import type { OpenStore, Store } from '../engines/engine.js'
 import type { EngineName } from '../engines/engines.js'
 
 /** What one run measured, by name. */
@@ -20,6 +20,12 @@ export interface Job extends Settings {
 }
 
 export type Workload = (job: Job) => Promise<Figures>
+
+/** What a shared store holds. Scenarios that give the same name get the same store. */
+export interface Contents {
+  readonly name: string
+  fill(store: Store, count: number): Promise<void>
+}
 
 export const MILLION = 1_000_000
 
