@@ -55,16 +55,16 @@ function* deleteRows(derivation: Derivation, key: Bytes): Chore {
   }
 }
 
-/** Whether the table is gone from every snapshot that can still be read. */
-export function isForgettable({ engine }: Derivation, mark: Mark): boolean {
-  return mark.value === DROPPED && mark.ts <= engine.collector.oldestReadableTs
+/** Whether the table is gone from every snapshot that can be read. A crash brings back those after `durableHorizon`. */
+export function isForgettable(mark: Mark, durableHorizon: number): boolean {
+  return mark.value === DROPPED && mark.ts <= durableHorizon
 }
 
 /** Removes what the catalog has of a dropped table, so that one of that name costs no more than a new one. */
-export function* forgetDrop(derivation: Derivation, key: Bytes): Chore {
+export function* forgetDrop(derivation: Derivation, key: Bytes, durableHorizon: number): Chore {
   const { catalog } = derivation
   const mark = catalog.markAt(key)
-  if (mark === undefined || !isForgettable(derivation, mark)) return
+  if (mark === undefined || !isForgettable(mark, durableHorizon)) return
   const batch = derivation.newBatch()
   batch.changeCatalog(key, undefined)
   const deadlines = catalog.markAt(DEADLINES_MARK + mark.rows.low)

@@ -13,14 +13,14 @@ import { finishDrop, forgetDrop, isForgettable } from './table-drop.js'
 const MAX_SWEEP_SLICES = 32
 
 /** Resolves once they have all ended. A failure shows in `chores.failure`, and the next call tries again. */
-export async function startChores(derivation: Derivation): Promise<void> {
+export async function startChores(derivation: Derivation, durableHorizon: number): Promise<void> {
   const { catalog, chores } = derivation
   const started = [...catalog.unfinished].map((item) => {
     if (item instanceof StoredIndex) return settleIndex(derivation, item.key)
     if (item.value === DROPPING) return finishDrop(derivation, item.key)
     return (
-      isForgettable(derivation, item) &&
-      chores.run(`forget${item.key}`, () => forgetDrop(derivation, item.key))
+      isForgettable(item, durableHorizon) &&
+      chores.run(`forget${item.key}`, () => forgetDrop(derivation, item.key, durableHorizon))
     )
   })
   if (catalog.deadlines.size > 0) started.push(chores.run('sweep', () => sweep(derivation)))

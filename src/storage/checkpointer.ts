@@ -74,6 +74,11 @@ export class Checkpointer {
     this.#checkpointBytes = checkpointBytes
   }
 
+  /** How far collection has gone for good. */
+  get durableHorizon(): number {
+    return this.#published.retention.horizon
+  }
+
   /** Resolves once a checkpoint has everything up to now. Calls made during one share the next. */
   run(): Promise<void> {
     if (this.#queued !== undefined) return this.#queued

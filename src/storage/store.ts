@@ -128,7 +128,8 @@ export class Store implements CommitSink {
   /** Sweeps expired rows, and finishes builds and drops that were cut short. It does not fail. */
   async doChores(): Promise<void> {
     const derivation = Derivation.find(this.engine)
-    if (derivation !== undefined && this.engine.pending.failure === undefined) await startChores(derivation)
+    if (derivation !== undefined && this.engine.pending.failure === undefined)
+      await startChores(derivation, this.checkpointer.durableHorizon)
   }
 
   /** What the next reads and commits would otherwise have to wait for. */
