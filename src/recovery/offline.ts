@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { ioError, MvccError } from '../errors.js'
 import { MiB } from '../limits.js'
-import type { PageStore } from '../storage/disk.js'
+import type { Disk, PageStore } from '../storage/disk.js'
 import { defaultEnvironment } from '../storage/environment.js'
 import { PAGES_DIRECTORY } from '../storage/format.js'
 import { inspectLock } from '../storage/lock/lock.js'
@@ -43,8 +43,8 @@ export async function findStore(path: unknown): Promise<{ directory: string; man
 }
 
 /** The pages of the store in `directory`. Reading them changes no file. */
-export function openPagesOffline(directory: string): Promise<PageStore> {
-  return nodeDisk.openPages(join(directory, PAGES_DIRECTORY), 'update')
+export function openPagesOffline(directory: string, disk = nodeDisk): Promise<PageStore> {
+  return disk.openPages(join(directory, PAGES_DIRECTORY), 'update')
 }
 
 class ReadOnlyLog extends MemoryLog {
@@ -69,14 +69,24 @@ export async function openOffline(path: unknown): Promise<Store> {
 
 async function read(directory: string): Promise<Store> {
   const { manifest } = await findStore(directory)
-  const replay = await Replay.read(nodeDisk, directory, manifest)
-  const manifestFile = new ManifestFile(nodeDisk, directory, manifest)
-  const pages = await openPagesOffline(directory)
+  return readStore(nodeDisk, directory, manifest, inspectLock(directory).abandoned)
+}
+
+/** `openOffline`, for a caller that has the manifest and sees to it that the store is not live. */
+export async function readStore(
+  disk: Disk,
+  directory: string,
+  manifest: Manifest,
+  isAbandoned = false,
+): Promise<Store> {
+  const replay = await Replay.read(disk, directory, manifest)
+  const manifestFile = new ManifestFile(disk, directory, manifest)
+  const pages = await openPagesOffline(directory, disk)
   const checkpoints = new DiskCheckpoints(pages, manifestFile, CACHE_BYTES, defaultEnvironment.batchBytes)
   try {
     const root = checkpoints.reader.loadRoot(manifest)
     const recovery = {
-      crashed: inspectLock(directory).abandoned || replay.segments.length > 0,
+      crashed: isAbandoned || replay.segments.length > 0,
       replayedCommits: replay.commitCount,
       discardedBytes: replay.discardedBytes,
     }

@@ -5,7 +5,7 @@
 import { stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { ioError, MvccError } from '../../errors.js'
-import type { PageStore } from '../../storage/disk.js'
+import type { Disk, PageStore } from '../../storage/disk.js'
 import { DumpReader } from '../../storage/dump/dump-reader.js'
 import { defaultEnvironment } from '../../storage/environment.js'
 import { MANIFEST_FILE, PAGES_DIRECTORY } from '../../storage/format.js'
@@ -18,7 +18,7 @@ import { Pacer } from '../../storage/pacer.js'
 import type { Root } from '../../storage/pages/page-format.js'
 import { PageReader } from '../../storage/pages/page-reader.js'
 import { resolveDirectory, unfinishedStore } from '../directory.js'
-import { openPagesOffline, whileNotLive } from '../offline.js'
+import { openPagesOffline, readStore, whileNotLive } from '../offline.js'
 import { CarvedPages } from '../salvage/carved-pages.js'
 import { checkCheckpoint } from './checkpoint-check.js'
 import { checkDerived } from './derived-check.js'
@@ -27,6 +27,15 @@ import type { VerifyReport } from './report.js'
 import { examineManifest } from './subject.js'
 import { checkTables } from './table-check.js'
 import type { Pages } from './tree-walk.js'
+
+/** How a check reaches a store. The last two read LevelDB's own files, which the crash simulation does not have. */
+export interface Medium {
+  readonly disk: Disk
+  readonly checkTables: typeof checkTables
+  readonly carve: typeof CarvedPages.scan
+}
+
+const REAL_FILES: Medium = { disk: nodeDisk, checkTables, carve: (...args) => CarvedPages.scan(...args) }
 
 export async function verifyPath(path: unknown): Promise<VerifyReport> {
   try {
@@ -65,7 +74,7 @@ function checkStore(directory: string, findings: Findings): Promise<number> {
       findings.add(problemOf(unfinishedStore(directory)))
       return 0
     }
-    const check = new StoreCheck(directory, findings)
+    const check = new StoreCheck(REAL_FILES, directory, findings)
     await check.run(manifest)
     if (inspectLock(directory).abandoned)
       findings.note('The store was not closed. The next open recovers it.')
@@ -73,14 +82,16 @@ function checkStore(directory: string, findings: Findings): Promise<number> {
   })
 }
 
-class StoreCheck {
+export class StoreCheck {
   versions = 0
+  readonly #medium: Medium
   readonly #directory: string
   readonly #findings: Findings
   readonly #pacer = new Pacer(defaultEnvironment.sliceMs)
   #hasDerived = false
 
-  constructor(directory: string, findings: Findings) {
+  constructor(medium: Medium, directory: string, findings: Findings) {
+    this.#medium = medium
     this.#directory = directory
     this.#findings = findings
   }
@@ -88,25 +99,26 @@ class StoreCheck {
   async run(manifest: Manifest | undefined): Promise<void> {
     let root = manifest && (await this.#checkAsOpenWould(manifest))
     if (this.#findings.problemCount === 0) {
-      await checkTables(join(this.#directory, PAGES_DIRECTORY), this.#findings, this.#pacer)
+      await this.#medium.checkTables(join(this.#directory, PAGES_DIRECTORY), this.#findings, this.#pacer)
     }
     let extent: LogExtent | undefined = manifest
     if (root === undefined) {
-      const carved = await CarvedPages.scan(this.#directory, manifest?.storeId, this.#findings)
+      const carved = await this.#medium.carve(this.#directory, manifest?.storeId, this.#findings)
       const found = manifest ? carved.root(manifest.rootId, manifest.rootChecksum) : carved.newestRoot()
       if (found !== undefined) await this.#checkTrees(found.root, found.id, carved)
       root = manifest && found?.root
       if (carved.storeId !== undefined) extent ??= { storeId: carved.storeId }
     }
     if (extent !== undefined) await this.#checkLog(extent, root)
-    if (this.#hasDerived && this.#findings.problemCount === 0)
-      await checkDerived(this.#directory, this.#findings, this.#pacer)
+    if (manifest === undefined || !this.#hasDerived || this.#findings.problemCount > 0) return
+    const open = () => readStore(this.#medium.disk, this.#directory, manifest)
+    await checkDerived(this.#directory, open, this.#findings, this.#pacer)
   }
 
   async #checkAsOpenWould(manifest: Manifest): Promise<Root | undefined> {
     let store: PageStore
     try {
-      store = await openPagesOffline(this.#directory)
+      store = await openPagesOffline(this.#directory, this.#medium.disk)
     } catch (error) {
       this.#findings.add(problemOf(error))
       return undefined
@@ -132,7 +144,7 @@ class StoreCheck {
 
   async #checkLog(extent: LogExtent, root: Root | undefined): Promise<void> {
     let firstTs = Infinity
-    for await (const steps of readLog(nodeDisk, this.#directory, extent)) {
+    for await (const steps of readLog(this.#medium.disk, this.#directory, extent)) {
       for (const step of steps) {
         if (this.#pacer.isDue) await this.#pacer.pause()
         this.#findings.addLogStep(step)
