@@ -13,6 +13,7 @@ import { ManifestFile, readManifest } from '../../src/storage/manifest.js'
 import { nodeDisk } from '../../src/storage/node-disk.js'
 import { DiskCheckpoints } from '../../src/storage/pages/disk-checkpoints.js'
 import { derivedContentsOf as contentsOf } from '../fixtures/derived.mjs'
+import { mvccctl } from '../mvccctl/in-process.js'
 import { errorOf, storePath } from '../support/stores.js'
 import { copyOf, flip, layoutOf } from './repair/files.js'
 import {
@@ -125,6 +126,19 @@ test('rows that may have lost both copies of their deadlines are reported', asyn
   expect(report.lostDeadlines).toHaveLength(1)
   expect(found.rows).not.toEqual(source.expected.rows)
   expect(isLost({ lostRanges: report.lostDeadlines }, rawKey(keyAt(23)))).toBe(false)
+})
+
+test('the queue gives no row back a deadline whose removal may be lost, and mvccctl lists the rows', async () => {
+  const source = await sample({ gathers: true })
+  const lost = source.derivedPages().filter(({ ref }) => ref.filter !== undefined && ref.key < '\x04')
+  const { users, copy } = await salvagedWithout(
+    source,
+    lost.map(({ ref }) => ref.id),
+  )
+  expect([4, 5, 8].map((number) => users.expiresAt(keyAt(number)))).toEqual([undefined, undefined, NOW + 992])
+  expect((await mvccctl(['salvage', copy, storePath()])).stdout).toMatch(
+    /^lost +any deadlines of keys from .*key00/m,
+  )
 })
 
 test('verify refuses a page with several kinds of entry, since salvage counts on there being none', async () => {
@@ -242,6 +256,11 @@ test('an index that its build would have refused makes the salvage incomplete', 
     lostIndexes: [{ name: 'email' }],
     versions: 81,
   })
+  const { status, stdout } = await mvccctl(['salvage', copyOf(live), storePath()])
+  expect([status, stdout]).toEqual([
+    1,
+    expect.stringMatching(/^lost +the index "email" of table "users"\. It is unique/m),
+  ])
 })
 
 describe('a dropped table', () => {
