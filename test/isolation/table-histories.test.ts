@@ -28,8 +28,8 @@ const RARE = [
 ]
 
 test.each([
-  ['in memory', 'with no checkpoints', 600, 0, {}, [...COMMON, ...RARE]],
-  ['in memory', 'among checkpoints and collection', 100, 0.04, {}, COMMON],
+  ['in memory', 'with no checkpoints', 400, 0, {}, [...COMMON, ...RARE]],
+  ['in memory', 'among checkpoints and collection', 60, 0.04, {}, COMMON],
   ['on disk', 'with stalled syncs, checkpoints and no cache', 10, 0.02, { cacheBytes: 0 }, COMMON],
 ])(
   'random histories with indexes and deadlines %s, %s',

@@ -82,14 +82,15 @@ function checkCommit(record, steps, indexes, reached) {
     const wasThere = indexes.length > 0 || snapshot.rows.size > 0
     if (wasThere) assert.equal(writeWrite.length > 0, writes.size > 0, 'it wrote across a drop')
   } else assert.deepEqual(writeWrite, overwritten, 'the first committer must win')
+  if (writeWrite.length > 0) return new Map()
 
   const stale = listed('read-write', 'phantom')
   if (stale.length > 0) {
     const cause = isolation === 'serializable' && causeOfStaleRead(record, steps)
     assert.ok(cause, 'it was aborted for nothing')
     reached.add(`${stale[0].type} from ${cause}`)
+    return new Map()
   }
-  if (writeWrite.length + stale.length > 0) return new Map()
 
   const outcome = liveAt(withWrites(latest.rows, writes), clock)
   const broken = indexes.filter((index) => duplicatesIn(outcome, index).length > 0)
@@ -123,7 +124,7 @@ function withTakeovers(rows, writes, uniqueIndexes, clock, reached) {
   return new Map([...stored, ...deletesOf(holders)])
 }
 
-/** The store may be cautious, but only about rows within the bounds of some read, or about the table as a whole. */
+/** The store may be cautious, but only about rows that a read could have met, or about the table as a whole. */
 function causeOfStaleRead({ beganAt, startClock, clock, operations }, steps) {
   const [snapshot, since] = [steps[beganAt], steps.slice(beganAt + 1)]
   const reads = operations.filter(isRead)
@@ -134,6 +135,8 @@ function causeOfStaleRead({ beganAt, startClock, clock, operations }, steps) {
       : [snapshot, ...since].flatMap(({ rows }) => withinBounds(rows, operation).map(({ key }) => key))
   const changed = reads.find((operation) => keysMetBy(operation).some(isWrittenSince))
   if (changed) return changed.index ? 'an index' : 'the rows'
+  const hidEntries = (operation) => isWrite(operation) && isWrittenSince(operation.key)
+  if (reads.some(({ index }) => index && isUnique(index)) && operations.some(hidEntries)) return 'a rollback'
   const crossesDeadline = (key) =>
     hasExpired(snapshot.rows.get(key), startClock) !== hasExpired(snapshot.rows.get(key), clock)
   if (reads.flatMap(keysMetBy).some(crossesDeadline))

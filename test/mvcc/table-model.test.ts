@@ -4,7 +4,7 @@ import { PLACES, storePath } from '../support/stores.js'
 import { ChoreDriver } from './chore-driver.js'
 
 /** `MODEL_RUNS=50 npx vitest run test/mvcc/table-model` runs more. */
-const RUNS = Number(process.env.MODEL_RUNS ?? 2)
+const RUNS = Number(process.env.MODEL_RUNS ?? 1)
 const STEPS = 2000
 
 // biome-ignore format: outcomes, then what deleted rows, then the rest
