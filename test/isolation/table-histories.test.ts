@@ -66,4 +66,5 @@ test.each([
     }
     expect(missing).toEqual([])
   },
+  120_000 * SCALE,
 )

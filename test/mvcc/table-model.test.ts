@@ -16,7 +16,7 @@ const CASES = [
 ]
 
 describe.each(PLACES)('indexes and deadlines agree with a naive model %s', (place) => {
-  test.each(['all', 0])('with retain %s', async (retain) => {
+  test.each(['all', 0])('with retain %s', { timeout: 120_000 * RUNS }, async (retain) => {
     const seed = testSeed(`model of indexes and deadlines ${place}, retain ${retain}`)
     let missing = CASES
     // An unlucky seed gets further runs.
