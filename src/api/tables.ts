@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer'
 import { type Bytes, toBuffer } from '../bytes.js'
 import { Derivation } from '../derived/derivation.js'
-import { dropTable, isBeingDropped } from '../derived/table-drop.js'
+import { dropTable, hasOnlyRemains, isBeingDropped } from '../derived/table-drop.js'
 import type { Engine } from '../mvcc/engine.js'
 import { keyAfter, withPrefix } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
@@ -15,7 +15,10 @@ export function listTables(engine: Engine): TableInfo[] {
   engine.assertOpen()
   const { settings } = engine
   const derivation = Derivation.find(engine)
-  const names = new Set([...settings.encodings.map(({ keyspace }) => keyspace), ...tablesWithRows(engine)])
+  const withRows = [...tablesWithRows(engine)].filter(
+    (name) => !(derivation && hasOnlyRemains(derivation, tablePrefix(name))),
+  )
+  const names = new Set([...settings.encodings.map(({ keyspace }) => keyspace), ...withRows])
   return [...names]
     .filter(
       (name) => name !== ROOT_KEYSPACE && !(derivation && isBeingDropped(derivation, tablePrefix(name))),

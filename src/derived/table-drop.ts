@@ -15,6 +15,11 @@ export function isBeingDropped({ catalog }: Derivation, prefix: Bytes): boolean 
   return catalog.markAt(DROP_MARK + prefix)?.value === DROPPING
 }
 
+/** Whether the rows that a plain read would find are only what a drop has yet to delete. */
+export function hasOnlyRemains({ engine }: Derivation, prefix: Bytes): boolean {
+  return engine.derived.peek(DROP_MARK + prefix, engine.durableTs)?.value === DROPPING
+}
+
 export async function dropTable(derivation: Derivation, name: string, prefix: Bytes): Promise<void> {
   const indexes = derivation.catalog.indexesOf(name)
   if (!isBeingDropped(derivation, prefix)) {
