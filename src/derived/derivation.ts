@@ -14,6 +14,7 @@ import type { NewEncodings } from '../mvcc/settings.js'
 import type { Transaction } from '../mvcc/transactions/transaction.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
 import { WriteSet } from '../mvcc/transactions/write-set.js'
+import type { VersionStore } from '../mvcc/versions/version-store.js'
 import { Batch, type BatchHost } from './batch.js'
 import { Catalog } from './catalog.js'
 import { Chores } from './chores.js'
@@ -21,9 +22,17 @@ import { clockAt, deadlineAt } from './deadlines.js'
 import { CATALOG } from './layout.js'
 import { findDerivedConflicts } from './validation.js'
 
+export function readCatalog(derived: VersionStore, ts: number): Catalog {
+  const catalog = new Catalog()
+  const items = derived.at(ts).scan(CATALOG, false)
+  for (let item = items.next(); item !== undefined; item = items.next())
+    catalog.apply(item.key, item.value, item.ts, ts)
+  return catalog
+}
+
 export class Derivation implements Deriver, BatchHost {
   readonly engine: Engine
-  readonly catalog = new Catalog()
+  readonly catalog: Catalog
   readonly chores: Chores
   recordedClock: number | undefined
   deadlinesWritten = 0
@@ -31,10 +40,7 @@ export class Derivation implements Deriver, BatchHost {
   private constructor(engine: Engine) {
     this.engine = engine
     this.chores = new Chores(engine)
-    const ts = engine.pending.orderedTs
-    const items = engine.derived.at(ts).scan(CATALOG, false)
-    for (let item = items.next(); item !== undefined; item = items.next())
-      this.catalog.apply(item.key, item.value, item.ts, ts)
+    this.catalog = readCatalog(engine.derived, engine.pending.orderedTs)
   }
 
   /** `undefined` if the store has never needed one. */

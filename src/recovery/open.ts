@@ -7,8 +7,10 @@
  * A store that is at rest needs neither change.
  */
 import { join } from 'node:path'
+import { readCatalog } from '../derived/derivation.js'
 import { ioError } from '../errors.js'
 import type { Retain } from '../mvcc/settings.js'
+import { VersionStore } from '../mvcc/versions/version-store.js'
 import type { Disk } from '../storage/disk.js'
 import type { Environment } from '../storage/environment.js'
 import { LOG_DIRECTORY, PAGES_DIRECTORY } from '../storage/format.js'
@@ -139,6 +141,9 @@ async function recover(
         commits,
       ]))
         await new Pacer(environment.sliceMs).run(tree.preload())
+    // The store reads it again. Damage must refuse the open here, while no file has changed.
+    const derived = new VersionStore(state.derived.trees, state.derived.memtable)
+    if (!derived.isEmpty) readCatalog(derived, state.lastCommit.ts)
 
     if (replay.segments.length > 0 || !(await isAtRest(manifest, pages))) await secure(replay, manifest)
     if (lock.place !== undefined) watchLog(lock.place, manifest)
