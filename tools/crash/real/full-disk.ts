@@ -61,6 +61,7 @@ async function fillRepeatedly(round: Round, mount: string): Promise<void> {
     rmSync(filler, { force: true })
     // Otherwise the next writer has to recover on a disk that is nearly full.
     if (random.chance(0.5)) await witness.checkStore(path)
+    else await witness.verifyStore(path)
   }
   await witness.checkStore(path)
   round.count('commits', witness.acknowledgements)

@@ -21,6 +21,7 @@ async function killRepeatedly(round: Round): Promise<void> {
     witness.start(path)
     await witness.randomMoment()
     await witness.stop()
+    await witness.verifyStore(path)
     round.count('kills')
     round.count(`while ${witness.phase}`)
   }

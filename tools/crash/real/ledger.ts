@@ -6,6 +6,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { Database } from '../../../src/api/types.js'
 import { defaultEnvironment, type Environment } from '../../../src/storage/environment.js'
 import { Random } from '../random.js'
+import { type CardWrite, cardWriteOf, findWrongCards, writeCard } from './ledger-tables.js'
 
 export type Ledger = Database<string, string>
 /** A value, or `undefined` for a delete. */
@@ -36,6 +37,7 @@ export function smallEnvironment(random: Random): Environment {
     gatherBytes: random.pick([512, 8192]),
     zeroFillBytes: random.pick([0, 8192]),
     batchBytes: random.pick([8192, 65_536]),
+    sliceRows: random.pick([2, 8]),
     syncDelayMs: 10,
   }
 }
@@ -50,13 +52,18 @@ function writesOf(seed: number, number: number): Writes {
   return writes
 }
 
-/** The commit is ordered before this returns, so calls need not wait for each other. */
+function cardOf(seed: number, number: number): CardWrite {
+  return cardWriteOf(randomFor(~seed, number), number)
+}
+
+/** The commit is ordered before this returns, so calls need not wait for each other. `createLastingIndexes` comes first. */
 export async function commit(db: Ledger, seed: number, number: number): Promise<number> {
   const transaction = db.begin()
   for (const [key, value] of writesOf(seed, number)) {
     if (value === undefined) transaction.delete(key)
     else transaction.put(key, value)
   }
+  writeCard(db, transaction, cardOf(seed, number))
   return (await transaction.commit()) as number
 }
 
@@ -84,6 +91,9 @@ export function checkEntries(db: Ledger, seed: number): number {
     isDeepStrictEqual([...db.scan()], expected),
     `the entries are not those of the first ${count} commits`,
   )
+  const cards = Array.from({ length: count }, (_, at) => cardOf(seed, at + 1))
+  const wrong = findWrongCards(db, cards)
+  demand(wrong === undefined, `${wrong} are not those of the first ${count} commits`)
   return count
 }
 

@@ -22,6 +22,7 @@ async function cutRepeatedly(round: Round): Promise<void> {
   for (; cuts < round.size && !round.isOver(); cuts++) {
     await withMount(imageAfter(cuts), async (mount) => {
       const path = join(mount, 'store')
+      await witness.verifyStore(path)
       // What a killed writer left in the page cache must be made durable by the one that reads it.
       if (witness.random.chance(0.3)) {
         witness.start(path, { losesPower: true })

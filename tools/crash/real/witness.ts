@@ -1,6 +1,7 @@
 /** Starts one writer after another on a store, and holds each to what the earlier ones were promised. */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { open } from '../../../src/index.js'
+import { codeOf } from '../../../src/errors.js'
+import { open, verify } from '../../../src/index.js'
 import { Random } from '../random.js'
 import { Child } from './child.js'
 import { checkEntries, demand } from './ledger.js'
@@ -92,8 +93,20 @@ export class Witness {
     demand(problem === undefined, String(problem))
   }
 
+  /** `verify` changes nothing, so the next writer still finds the store as the last one left it. */
+  async verifyStore(path: string): Promise<void> {
+    try {
+      const { problems } = await verify(path)
+      demand(problems.length === 0, `verify found ${JSON.stringify(problems[0])}`)
+    } catch (error) {
+      // No writer has got as far as creating it.
+      if (codeOf(error) !== 'MVCC_NOT_FOUND' || this.#owedCount > 0) throw error
+    }
+  }
+
   /** Checks what the last writer left. */
   async checkStore(path: string): Promise<void> {
+    await this.verifyStore(path)
     const db = await open<string, string>(path, { valueEncoding: 'utf8' })
     try {
       this.#note({ type: 'opened', count: checkEntries(db, this.#seed), nextTs: db.nextTs }, true, false)
@@ -102,6 +115,7 @@ export class Witness {
     } finally {
       await db.close()
     }
+    await this.verifyStore(path)
   }
 
   #note(event: WriterEvent, acknowledgementsLast: boolean, lacksSpace: boolean): void {

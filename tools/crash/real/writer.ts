@@ -1,14 +1,16 @@
 /**
- * The process that is killed. It checks what the last one left, then commits, checkpoints and reopens until
- * something stops it, and tells its parent of each step before it takes the next.
+ * The process that is killed. It checks what the last one left, then commits, checkpoints, sweeps, builds an
+ * index and reopens until something stops it, and tells its parent of each step before it takes the next.
  */
 import { setTimeout as sleep } from 'node:timers/promises'
 import { openWithStore } from '../../../src/api/open.js'
 import { codeOf } from '../../../src/errors.js'
+import type { Store } from '../../../src/storage/store.js'
 import { Random } from '../random.js'
 import { withShiftingBudget } from '../shifting-budget.js'
 import { describeError, tellParent } from './child.js'
 import { checkEntries, commit, demand, type Ledger, smallEnvironment } from './ledger.js'
+import { createLastingIndexes, rebuildIndex } from './ledger-tables.js'
 
 export interface WriterPlan {
   readonly path: string
@@ -63,10 +65,12 @@ async function checkpoint(db: Ledger, count: number): Promise<void> {
 }
 
 /** Gives whether the store still takes commits. */
-async function write(db: Ledger, found: number): Promise<boolean> {
+async function write(db: Ledger, store: Store, found: number): Promise<boolean> {
+  if (found === 0 && !(await succeeds('commit', createLastingIndexes(db)))) return false
   let ordered = found
   let acknowledged = found
   let checkpointing: Promise<void> | undefined
+  let chore: Promise<unknown> | undefined
   let wasRefused = false
   const commitNext = async (): Promise<void> => {
     const count = ++ordered
@@ -80,7 +84,7 @@ async function write(db: Ledger, found: number): Promise<boolean> {
     if (isTaken && wasRefused) tell({ type: 'resumed' })
     wasRefused = !isTaken
     if (wasRefused) {
-      await Promise.allSettled([...group, checkpointing])
+      await Promise.allSettled([...group, checkpointing, chore])
       if (!(await goesOnAfterRefusal(db, acknowledged, commitNext))) return false
       ordered = acknowledged
     }
@@ -89,8 +93,14 @@ async function write(db: Ledger, found: number): Promise<boolean> {
         checkpointing = undefined
       })
     }
+    if (chore === undefined && random.chance(0.2)) {
+      chore = succeeds('commit', random.chance(0.5) ? rebuildIndex(db) : store.doChores()).then(() => {
+        chore = undefined
+      })
+    }
   }
   await checkpointing
+  await chore
   return true
 }
 
@@ -126,7 +136,7 @@ async function run(): Promise<void> {
     if (store.engine.store.trees.recent.indexes.length > 0) tell({ type: 'found a recent tree' })
     const count = checkEntries(db, plan.seed)
     tell({ type: 'opened', count, nextTs: db.nextTs })
-    isWell = await write(db, count)
+    isWell = await write(db, store, count)
     tell({ type: 'closing' })
     isWell = (await succeeds('close', db.close())) && isWell
   }

@@ -5,6 +5,7 @@ import type { Store } from '../../../../src/storage/store.js'
 import { Random } from '../../random.js'
 import { type Files, readFiles, readLiveFiles } from '../files.js'
 import { commit, demand, type Ledger, smallEnvironment } from '../ledger.js'
+import { createLastingIndexes, rebuildIndex } from '../ledger-tables.js'
 
 export interface Specimen {
   readonly state: 'closed' | 'crashed'
@@ -17,7 +18,8 @@ export interface Specimen {
 
 export async function makeSpecimens(path: string, seed: number): Promise<Specimen[]> {
   const random = new Random(seed)
-  const environment = { ...smallEnvironment(random), segmentBytes: 4096 }
+  // No sweep may start by itself: in the log, each commit that has rows must be one of the ledger's.
+  const environment = { ...smallEnvironment(random), segmentBytes: 4096, upkeepIntervalMs: 600_000 }
   const past: Files[] = []
   let count = 0
   const write = async (db: Ledger, groups: number): Promise<void> => {
@@ -30,6 +32,7 @@ export async function makeSpecimens(path: string, seed: number): Promise<Specime
     openWithStore(environment, path, { valueEncoding: 'utf8', retain: 'all', blocking: random.chance(0.3) })
 
   let { database: db, store } = await open()
+  await createLastingIndexes(db)
   // From one to five reopens, so that LevelDB is sometimes about to compact.
   for (let left = 1 + random.below(5); left > 0; left--) {
     await write(db, 6)
@@ -40,6 +43,7 @@ export async function makeSpecimens(path: string, seed: number): Promise<Specime
     store = reopened.store
   }
   await write(db, 6)
+  await store.doChores()
   // A table this large is not screened at open, so its damage is left for reads and checkpoints to meet.
   if (seed % 4 === 0) await db.table('ballast').put('', Buffer.alloc(2 * MiB, 1))
   // With no budget this checkpoint starts a recent tree, and with a boundless one the close adds to it.
@@ -47,7 +51,10 @@ export async function makeSpecimens(path: string, seed: number): Promise<Specime
   if (gathers) environment.rewriteBytes = 0
   await db.checkpoint()
   environment.rewriteBytes = 2 ** 50
-  for (const groups of [12, 4, 2, 1]) await write(db, groups)
+  await write(db, 12)
+  // So that the log has records of the catalog, and commits without rows.
+  await rebuildIndex(db)
+  for (const groups of [4, 2, 1]) await write(db, groups)
   const crashed: Specimen = { state: 'crashed', seed, count, files: readLiveFiles(path), past: [...past] }
   await db.close()
   demand(!gathers || store.engine.store.trees.recent.indexes.length > 0, 'the specimen has no recent tree')

@@ -51,7 +51,9 @@ async function excusedLoss({
   )
   if (isVouchedFor) return none
   return {
-    commits: lost.flatMap((frame) => recordsOf(segment, frame)).filter(isCommit).length,
+    commits: lost
+      .flatMap((frame) => recordsOf(segment, frame))
+      .filter((record) => isCommit(record) && record.from < record.to).length,
     isVisible: damaged.subarray(lost[0].offset).some((byte) => byte !== 0),
   }
 }

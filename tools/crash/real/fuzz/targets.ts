@@ -2,6 +2,8 @@
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { crc32 } from 'node:zlib'
+import { type Bytes, toBuffer, toBytes } from '../../../../src/bytes.js'
+import { Catalog } from '../../../../src/derived/catalog.js'
 import type { ErrorCode } from '../../../../src/errors.js'
 import { load } from '../../../../src/index.js'
 import { ALL_KEYS } from '../../../../src/mvcc/key-range.js'
@@ -63,6 +65,10 @@ function drain(cursor: Cursor): void {
   }
 }
 
+function drainReplay({ memtable, derivedMemtable }: Replay): void {
+  for (const each of [memtable, derivedMemtable]) drain(each.versions(ALL_KEYS))
+}
+
 function readState(state: State): void {
   for (const reverse of [false, true]) drain(state.scan(ALL_KEYS, reverse))
   state.tally({ low: 'ab', high: 'z' })
@@ -85,14 +91,18 @@ function readTreesWith({ manifest, pages, keys }: Corpus, id: number, page: Buff
   const { checksum } = vouchFor({ id: manifest.rootId, checksum: manifest.rootChecksum })
   const root = reader.loadRoot({ ...manifest, rootChecksum: checksum })
   reader.loadGarbage(manifest)
-  const [versions, recent] = [new Tree(root.versions, source), new RecentTree(root.recent, source)]
-  for (const tree of [versions, recent, new Tree(root.commits, source)]) {
+  const layers = [
+    [new Tree(root.versions, source), new RecentTree(root.recent, source)],
+    [new Tree(root.derived, source), new RecentTree(root.derivedRecent, source)],
+  ] as const
+  for (const tree of [...layers.flat(), new Tree(root.commits, source)]) {
     // First, because a get does not check the whole page as a scan does.
     for (const version of keys.flatMap((key) => tree.peek(key, root.lastTs) ?? [])) demandWhole(version)
     drain(treeVersions(tree, ALL_KEYS))
     readState(new TreeState(tree, root.lastTs))
   }
-  readState(overlay(recent, root.lastTs, new TreeState(versions, root.lastTs)))
+  for (const [main, recent] of layers)
+    readState(overlay(recent, root.lastTs, new TreeState(main, root.lastTs)))
 }
 
 function pageTarget(kind: PageKind): Target {
@@ -128,7 +138,7 @@ export const TARGETS: Readonly<Record<string, Target>> = {
           bytes.writeUInt32LE(crc32(bytes.subarray(offset + 4, offset + FRAME_HEADER_BYTES)), offset)
         }
       }
-      drain((await replayWith(corpus, segment, bytes)).memtable.versions(ALL_KEYS))
+      drainReplay(await replayWith(corpus, segment, bytes))
     },
   },
   records: {
@@ -148,15 +158,38 @@ export const TARGETS: Readonly<Record<string, Target>> = {
         offset += bytes.length
         return bytes
       })
-      drain((await replayWith(corpus, segment, Buffer.concat(frames))).memtable.versions(ALL_KEYS))
+      drainReplay(await replayWith(corpus, segment, Buffer.concat(frames)))
     },
   },
   'data page': pageTarget(PAGE_KIND.data),
   'recent data page': pageTarget(PAGE_KIND.recentData),
+  'derived data page': pageTarget(PAGE_KIND.derivedData),
+  'derived recent data page': pageTarget(PAGE_KIND.derivedRecentData),
   'index page': pageTarget(PAGE_KIND.index),
   'garbage list': pageTarget(PAGE_KIND.garbage),
   'value page': pageTarget(PAGE_KIND.value),
   root: pageTarget(PAGE_KIND.root),
+  catalog: {
+    codes: STORE_CODES,
+    async feed(corpus, random) {
+      const chosen = random.pick(corpus.catalog)
+      const change = (bytes: Bytes): Bytes => toBytes(mutate(random, toBuffer(bytes)))
+      const catalog = new Catalog()
+      for (const item of corpus.catalog) {
+        const [key, value] = item
+        if (item !== chosen) catalog.apply(key, value, 1, 1)
+        else if (random.chance(0.2)) catalog.apply(change(key), value, 1, 1)
+        else catalog.apply(key, change(value), 1, 1)
+      }
+      // What a commit asks of it.
+      const row = '\xff\x06peoplea'
+      catalog.mayHide(row)
+      catalog.indexes.forEachAt(
+        row,
+        (index) => index.hasReached(row) && index.keysOf({ name: 'n', tags: [1] }),
+      )
+    },
+  },
   manifest: {
     codes: STORE_CODES,
     async feed(corpus, random) {
