@@ -9,6 +9,8 @@ import type { Random } from '../random.js'
 import type { FileSystem } from './file-system.js'
 import { KEYS, type Model, textOf } from './model.js'
 import { storedPages } from './simulated-pages.js'
+import { describeTables, hasRowsOf, isRecoveryOf, type TableChecks } from './tables/checks.js'
+import type { Tables } from './tables/state.js'
 
 export type SimulatedStore = Database<string, string>
 
@@ -22,27 +24,30 @@ function textAsOf(db: SimulatedStore, asOf: number): string {
 }
 
 /** Checks a store that was just opened, and settles the model on what it shows: that must now stay. */
-export function checkRecovered(db: SimulatedStore, model: Model, random: Random): void {
+export function checkRecovered(db: SimulatedStore, model: Model, random: Random, tables?: TableChecks): void {
   const { nextTs, oldestTs, retain } = db.stats()
   const { exactNextTs, minOldestTs, maxOldestTs } = model
   model.exactNextTs = undefined
   assert(nextTs > model.spentTs, `nextTs is ${nextTs}, but ${model.spentTs} was acknowledged`)
-  assert(nextTs === (exactNextTs ?? nextTs), `nextTs is ${nextTs}, but it was ${exactNextTs} at the close`)
   assert(model.retains.includes(retain), `retain is ${retain}, not ${model.retains.join(' or ')}`)
   assert(oldestTs >= minOldestTs, `history starts at ${oldestTs}, but was collected up to ${minOldestTs}`)
   assert(oldestTs <= maxOldestTs, `history starts at ${oldestTs}, but had to be kept from ${maxOldestTs}`)
 
-  const count = survivingCount(db, model, random)
-  model.commits = model.commits.slice(0, count)
-  model.acknowledge(count, true)
+  const shown = tables?.read()
+  const count = survivingCount(db, model, random, shown)
+  // An open finishes a drop, with commits of its own.
+  if (!Object.values(model.after(count).tables).some(({ isDropping }) => isDropping))
+    assert(nextTs === (exactNextTs ?? nextTs), `nextTs is ${nextTs}, but it was ${exactNextTs} at the close`)
+  model.settle(count, shown)
   model.retains = [retain]
   model.isUnfinished = false
   checkHistory(db, model, random.pick(KEYS), oldestTs)
-  if (random.chance(0.05)) assert.deepEqual(db.checkInvariants(), [])
+  tables?.checkPast(model, random)
+  if (tables !== undefined || random.chance(0.05)) assert.deepEqual(db.checkInvariants(), [])
 }
 
 /** The length of the prefix of the commit order that explains the present and the past alike. */
-function survivingCount(db: SimulatedStore, model: Model, random: Random): number {
+function survivingCount(db: SimulatedStore, model: Model, random: Random, shown: Tables | undefined): number {
   const { nextTs, oldestTs } = db.stats()
   const latest = textOf(db.scan())
   const inDoubt = model.commits.slice(model.acknowledged).map(({ ts }) => ts)
@@ -52,6 +57,7 @@ function survivingCount(db: SimulatedStore, model: Model, random: Random): numbe
     .map((ts) => ({ ts, text: textAsOf(db, ts) }))
   const explains = (count: number): boolean =>
     model.after(count).text === latest &&
+    (shown === undefined || isRecoveryOf(shown, model, count)) &&
     snapshots.every(({ ts, text }) => model.after(Math.min(count, model.countAt(ts))).text === text)
 
   for (let count = model.countAt(nextTs - 1); count >= 0; count--) {
@@ -59,6 +65,7 @@ function survivingCount(db: SimulatedStore, model: Model, random: Random): numbe
     assert(count >= model.acknowledged, `${model.acknowledged} commits had to survive, but only ${count} did`)
     return count
   }
+  if (shown !== undefined) assert.fail(`no prefix of the commits gives ${latest}; ${describeTables(shown)}`)
   const isLatestRight = latest === '' || model.commits.some(({ text }) => text === latest)
   assert.fail(isLatestRight ? 'a snapshot of the past is wrong' : `no prefix of the commits gives ${latest}`)
 }
@@ -76,12 +83,15 @@ function checkHistory(db: SimulatedStore, model: Model, key: string, oldestTs: n
 }
 
 /** A plain read shows a prefix with every acknowledged commit in it. Gives the shortest that fits. */
-export function visibleCount(db: SimulatedStore, model: Model): number {
+export function visibleCount(db: SimulatedStore, model: Model, tables?: TableChecks): number {
   const text = textOf(db.scan())
+  const shown = tables?.read()
   for (let count = model.acknowledged; count <= model.commits.length; count++) {
-    if (model.after(count).text === text) return count
+    const commit = model.after(count)
+    if (commit.text === text && (shown === undefined || hasRowsOf(shown, commit))) return count
   }
-  assert.fail(`a plain read gave ${text}, which is no state since the last acknowledged commit`)
+  const rest = shown === undefined ? '' : describeTables(shown)
+  assert.fail(`a plain read gave ${text}${rest}, which is no state since the last acknowledged commit`)
 }
 
 /** After a close with a checkpoint, whatever earlier crashes left behind is gone. */
@@ -90,8 +100,8 @@ export function checkNothingLeaked(files: FileSystem, path: string): void {
   const manifest = decodeManifest(files.read(`${path}/${MANIFEST_FILE}`), MANIFEST_FILE)
   const pages = storedPages(files, `${path}/${PAGES_DIRECTORY}`)
   const reader = new PageReader({ get: (id) => pages.get(id), locate: () => path }, manifest.storeId)
-  const { versions, recent, commits } = reader.loadRoot(manifest)
-  const indexes = [...versions, ...recent, ...commits]
+  const { versions, recent, commits, derived, derivedRecent } = reader.loadRoot(manifest)
+  const indexes = [...versions, ...recent, ...commits, ...derived, ...derivedRecent]
   const data = indexes.flatMap((index) => reader.loadIndex(index))
   const named = [...indexes, ...data, ...data.flatMap((ref) => valueRefsIn(reader.loadData(ref)))]
   for (const id of [manifest.rootId, ...named.map((ref) => ref.id)]) {

@@ -9,6 +9,10 @@ import { checkNothingLeaked, checkRecovered, type SimulatedStore } from './check
 import type { FileSystem } from './file-system.js'
 import { Model, type Retain } from './model.js'
 import { SimulatedDisk } from './simulated-disk.js'
+import { type Clock, TableChecks } from './tables/checks.js'
+import type { SliceKind } from './tables/commit-watch.js'
+import { TableWorkload } from './tables/workload.js'
+import { verifyFiles } from './verify.js'
 import { isInjected, Workload } from './workload.js'
 
 /** The machine at one instant, and what has been promised up to it. */
@@ -17,6 +21,8 @@ export interface Scene {
   readonly model: Model
   readonly backup: Model | undefined
   readonly nowMs: number
+  /** Whether its processes also work on tables, with indexes and deadlines. */
+  readonly usesTables: boolean
   /** A sync has failed since the store last recovered, so the page cache may hold what the device does not. */
   readonly hasFailedSync: boolean
 }
@@ -29,14 +35,17 @@ export class Lifetime {
   readonly disk: SimulatedDisk
   /** Called once the store has shown what it recovered. */
   onRecovered: () => void = () => {}
-  /** Whether the checkpoint that it opened has one. */
+  /** Whether the checkpoint that it opened has one: of derived entries, if it uses tables. */
   foundRecentTree = false
   readonly #random: Random
   readonly #environment: Environment
   readonly #options: OpenOptions
   #model: Model
   #workload: Workload | undefined
-  #nowMs: number
+  #checks: TableChecks | undefined
+  #tables: TableWorkload | undefined
+  readonly #clock: Clock
+  readonly #usesTables: boolean
   #inheritsFailedSync: boolean
 
   constructor(scene: Scene, seed: number) {
@@ -44,12 +53,14 @@ export class Lifetime {
     this.disk = new SimulatedDisk(scene.files.copy(), new Random(random.below(2 ** 32)))
     this.#random = random
     this.#model = scene.model.copy()
-    this.#nowMs = scene.nowMs
+    this.#clock = { nowMs: scene.nowMs }
+    this.#usesTables = scene.usesTables
     this.#inheritsFailedSync = scene.hasFailedSync
     const environment: Environment = {
       ...defaultEnvironment,
       disk: this.disk,
-      now: () => ++this.#nowMs,
+      // With deadlines about, only the workload moves it.
+      now: () => (scene.usesTables ? this.#clock.nowMs : ++this.#clock.nowMs),
       // It jumps about, so that the log sometimes answers a frame in two parts.
       clock: () => random.next(),
       randomBytes: (length) => random.bytes(length),
@@ -61,6 +72,7 @@ export class Lifetime {
       batchBytes: random.pick([300, 100_000]),
       // Real time must decide nothing: work pauses always or never, and no timer is ever due.
       sliceMs: random.pick([0, Infinity, Infinity]),
+      ...(scene.usesTables && { sliceRows: random.pick([1, 2, 3]) }),
       syncDelayMs: 600_000,
       upkeepIntervalMs: 600_000,
     }
@@ -78,12 +90,17 @@ export class Lifetime {
     return this.#workload?.hasResumed ?? false
   }
 
+  get slicesInFlight(): SliceKind[] {
+    return this.#tables?.watch.slicesInFlight ?? []
+  }
+
   get scene(): Scene {
     return {
       files: this.disk.files.copy(),
       model: this.#model.copy(),
       backup: this.#workload?.backup?.copy(),
-      nowMs: this.#nowMs,
+      nowMs: this.#clock.nowMs,
+      usesTables: this.#usesTables,
       hasFailedSync: this.#inheritsFailedSync || this.disk.hasFailedSync,
     }
   }
@@ -91,13 +108,17 @@ export class Lifetime {
   async run(steps: number): Promise<void> {
     const { disk } = this
     let db: SimulatedStore | undefined
+    if (this.#usesTables) await verifyFiles(disk.files, this.#model.path, 'before the open')
     try {
       db = await this.#open()
-      checkRecovered(db, this.#model, this.#random)
+      checkRecovered(db, this.#model, this.#random, this.#checks)
+      const isDropping = Object.values(this.#model.latest.tables).some((table) => table.isDropping)
+      assert(!isDropping || disk.queue.firstFailed !== undefined, 'the open did not finish a drop')
       this.#inheritsFailedSync = false
       this.onRecovered()
       const isRelaxed = this.#options.durability === 'relaxed'
-      this.#workload = new Workload(db, this.#model, disk, this.#random, isRelaxed)
+      this.#tables = this.#checks && new TableWorkload(this.#checks, this.#model, this.#random, isRelaxed)
+      this.#workload = new Workload(db, this.#model, disk, this.#random, isRelaxed, this.#tables)
       await this.#workload.run(steps)
     } catch (error) {
       await db?.close().catch(() => {})
@@ -107,6 +128,7 @@ export class Lifetime {
     assert(disk.handles.size === 0 && disk.locked.size === 0, 'a file or a lock is still held')
     if (disk.queue.firstFailed === undefined || this.hasResumed)
       checkNothingLeaked(disk.files, this.#model.path)
+    if (this.#usesTables) await verifyFiles(disk.files, this.#model.path, 'after the close')
   }
 
   async #open(): Promise<SimulatedStore> {
@@ -121,7 +143,9 @@ export class Lifetime {
     const options = { ...this.#options, ...encodings, retain, createIfMissing: !model.isUnfinished }
     try {
       const { database, store } = await openWithStore<string, string>(this.#environment, model.path, options)
-      this.foundRecentTree = store.engine.store.trees.recent.indexes.length > 0
+      const { trees } = this.#usesTables ? store.engine.derived : store.engine.store
+      this.foundRecentTree = trees.recent.indexes.length > 0
+      if (this.#usesTables) this.#checks = new TableChecks(database, store, this.#clock)
       if (retain !== undefined) model.retains = [retain]
       return database
     } catch (error) {

@@ -1,19 +1,24 @@
 /** What a store must hold, worked out from what its user asked and was told. It shares no code with the store. */
 import type { Random } from '../random.js'
+import { NO_TABLES, type Tables } from './tables/state.js'
 
 export type Retain = number | 'all'
 export type Writes = ReadonlyMap<string, string | undefined>
 
 export interface ModelCommit {
   readonly ts: number
+  /** To the root. */
   readonly writes: Writes
-  /** The whole store after this commit. */
+  /** The whole root after this commit. */
   readonly state: ReadonlyMap<string, string>
   readonly text: string
+  readonly tables: Tables
+  /** The clock at a commit to the tables, if its snapshot is known to be that of `tables`. */
+  readonly nowMs?: number
 }
 
 export const KEYS = Array.from({ length: 10 }, (_, index) => `key${index}`)
-const NO_COMMIT: ModelCommit = { ts: 0, writes: new Map(), state: new Map(), text: '' }
+const NO_COMMIT: ModelCommit = { ts: 0, writes: new Map(), state: new Map(), text: '', tables: NO_TABLES }
 
 export function textOf(entries: Iterable<{ key: string; value: string }>): string {
   let text = ''
@@ -41,6 +46,8 @@ export class Model {
   isUnfinished = false
   /** A dump has no encodings, so a store that comes from one must be told them at every open. */
   isFromDump = false
+  /** Tables whose encodings may have been fixed by a commit that was taken back. */
+  strayTables: readonly string[] = []
 
   constructor(path: string) {
     this.path = path
@@ -48,6 +55,10 @@ export class Model {
 
   copy(path = this.path): Model {
     return Object.assign(new Model(path), this, { path })
+  }
+
+  get latest(): ModelCommit {
+    return this.after(this.commits.length)
   }
 
   /** The last of the first `count` commits. */
@@ -62,14 +73,32 @@ export class Model {
 
   /** Gives the commit's place in the order, from 1. */
   add(ts: number, writes: Writes): number {
-    const state = new Map(this.after(this.commits.length).state)
+    const state = new Map(this.latest.state)
     for (const [key, value] of writes) {
       if (value === undefined) state.delete(key)
       else state.set(key, value)
     }
     const text = textOf([...state.keys()].sort().map((key) => ({ key, value: state.get(key) as string })))
-    this.commits = [...this.commits, { ts, writes, state, text }]
+    this.commits = [...this.commits, { ts, writes, state, text, tables: this.latest.tables }]
     return this.commits.length
+  }
+
+  addToTables(ts: number, tables: Tables, nowMs: number): void {
+    this.commits = [...this.commits, { ...this.latest, ts, writes: new Map(), tables, nowMs }]
+  }
+
+  /**
+   * A recovery has shown the first `count` commits, and these tables. Of the commits that were in doubt, some that
+   * left no trace may be lost all the same, so their snapshots of the tables are no longer known.
+   */
+  settle(count: number, tables = this.after(count).tables): void {
+    this.commits = this.commits
+      .slice(0, count)
+      .map((commit, at) => (at < this.acknowledged ? commit : { ...commit, nowMs: undefined }))
+    if (tables !== this.latest.tables)
+      this.commits = [...this.commits, { ...this.latest, writes: new Map(), tables, nowMs: undefined }]
+    this.strayTables = []
+    this.acknowledge(this.commits.length, true)
   }
 
   /** The store has said that the commit at `ts` was not made. Nor were those that it had ordered behind it. */
@@ -86,7 +115,7 @@ export class Model {
 
   /** Every commit changes the state, so that the loss of any one shows. */
   randomWrites(random: Random): Writes {
-    const { state } = this.after(this.commits.length)
+    const { state } = this.latest
     const writes = new Map<string, string | undefined>()
     const deleteRate = random.pick([0.2, 0.2, 1])
     for (let left = random.pick([1, 1, 2, 4]); left > 0; left--) {

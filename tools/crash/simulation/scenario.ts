@@ -13,7 +13,8 @@ import { Random } from '../random.js'
 import { FileSystem } from './file-system.js'
 import { type Fault, SHORTAGES } from './io-queue.js'
 import { Lifetime, type Scene } from './lifetime.js'
-import { Model } from './model.js'
+import { Model, type ModelCommit } from './model.js'
+import type { SliceKind } from './tables/commit-watch.js'
 
 const STORE_PATH = '/srv/app/store'
 /** Processes after the first one. */
@@ -21,12 +22,17 @@ const MAX_DEPTH = 4
 const MAX_GROWING_PROCESSES = 200
 /** Of the recoveries from a first crash, the share that is itself crashed at every operation. */
 const SWEPT_RECOVERY_RATE = 0.01
+/** The last digits of the seeds whose workloads use tables. */
+const TABLE_SEEDS = [4, 5, 8, 9]
 
 export interface Tally {
   crashes: number
   powerCuts: number
   inRecovery: number
   withRecentTree: number
+  withTables: number
+  /** Crashes while a slice of such work waited for the disk. */
+  readonly inSlice: Record<SliceKind, number>
   faults: number
   resumptions: number
 }
@@ -35,6 +41,7 @@ interface Moment {
   readonly scene: Scene
   readonly place: string
   readonly isInRecovery: boolean
+  readonly slices: readonly SliceKind[]
 }
 
 interface Plan {
@@ -52,6 +59,7 @@ export class Scenario {
   readonly #random: Random
   /** A short workload seldom gets as far as a recent tree, so four in ten start with one. */
   readonly #startsWithRecentTree: boolean
+  readonly #usesTables: boolean
   readonly #tally: Tally
   readonly #shouldStop: () => boolean
 
@@ -59,6 +67,7 @@ export class Scenario {
     // Neighbouring seeds must not give the same stream, shifted.
     this.#random = new Random(new Random(seed).below(2 ** 32))
     this.#startsWithRecentTree = seed % 10 >= 6
+    this.#usesTables = TABLE_SEEDS.includes(seed % 10)
     this.#tally = tally
     this.#shouldStop = shouldStop
   }
@@ -69,8 +78,19 @@ export class Scenario {
     const model = new Model(STORE_PATH)
     // There is nothing to open yet, so the first process starts with a load.
     model.isUnfinished = random.chance(0.25)
-    const empty = { files: new FileSystem(), model, backup: undefined, nowMs: 0, hasFailedSync: false }
-    const scene = this.#startsWithRecentTree ? await this.#growRecentTree(empty) : empty
+    const usesTables = this.#usesTables
+    let scene: Scene = {
+      files: new FileSystem(),
+      model,
+      backup: undefined,
+      nowMs: 0,
+      usesTables,
+      hasFailedSync: false,
+    }
+    if (this.#startsWithRecentTree)
+      scene = await this.#growUntil(scene, ({ foundRecentTree }) => foundRecentTree)
+    // Builds, sweeps and drops take several slices only if there are rows.
+    else if (usesTables) scene = await this.#growUntil(scene, (_, { tables }) => tables.staff.rows.size > 4)
     const plan = { scene, seed: random.below(2 ** 32), steps: 4 + random.below(16), story: [] }
     const operations = await this.#live({ ...plan, crashRate: 1 })
     for (let at = 0; at < operations && !this.#shouldStop(); at++) {
@@ -80,16 +100,19 @@ export class Scenario {
     }
   }
 
-  /** Runs processes that nothing befalls, until one leaves a recent tree. */
-  async #growRecentTree(start: Scene): Promise<Scene> {
+  /** Runs processes that nothing befalls, until one finds what is wanted, and gives the scene that it found. */
+  async #growUntil(
+    start: Scene,
+    isWanted: (lifetime: Lifetime, found: ModelCommit) => boolean,
+  ): Promise<Scene> {
     let scene = start
     for (let left = MAX_GROWING_PROCESSES; left > 0; left--) {
       const lifetime = new Lifetime(scene, this.#random.below(2 ** 32))
       await lifetime.run(4)
-      if (lifetime.foundRecentTree) return scene
+      if (isWanted(lifetime, scene.model.latest)) return scene
       scene = { ...lifetime.scene, backup: undefined }
     }
-    throw new Error('no process left a recent tree')
+    throw new Error('no process left the store that the workload needs')
   }
 
   /** Runs one process, and then those that follow its crashes. Gives the number of its operations. */
@@ -102,7 +125,12 @@ export class Scenario {
     const failed = (): string => (queue.firstFailed ? `${fault?.code} in "${queue.firstFailed}", then ` : '')
     const consider = (rate: number, place: string): void => {
       if (story.length < MAX_DEPTH && random.chance(rate))
-        moments.push({ scene: lifetime.scene, place: failed() + place, isInRecovery })
+        moments.push({
+          scene: lifetime.scene,
+          place: failed() + place,
+          isInRecovery,
+          slices: lifetime.slicesInFlight,
+        })
     }
     queue.fault = fault
     queue.beforeOperation = (name) => {
@@ -136,7 +164,7 @@ export class Scenario {
   }
 
   async #crash(
-    { scene, place, isInRecovery }: Moment,
+    { scene, place, isInRecovery, slices }: Moment,
     isPowerCut: boolean,
     story: readonly string[],
   ): Promise<void> {
@@ -145,6 +173,8 @@ export class Scenario {
     this.#tally.crashes++
     if (isPowerCut) this.#tally.powerCuts++
     if (isInRecovery) this.#tally.inRecovery++
+    if (scene.usesTables) this.#tally.withTables++
+    for (const kind of slices) this.#tally.inSlice[kind]++
     const isSwept = story.length === 0 && random.chance(SWEPT_RECOVERY_RATE)
     await this.#live({
       scene: this.#aftermath(scene, isPowerCut),
@@ -156,7 +186,7 @@ export class Scenario {
     })
   }
 
-  #aftermath({ files, model, backup, nowMs, hasFailedSync }: Scene, isPowerCut: boolean): Scene {
+  #aftermath({ files, model, backup, nowMs, usesTables, hasFailedSync }: Scene, isPowerCut: boolean): Scene {
     const random = this.#random
     const followsBackup = backup !== undefined && random.chance(backup.isUnfinished ? 0.6 : 0.15)
     const followed = (followsBackup ? backup : model).copy()
@@ -168,6 +198,7 @@ export class Scenario {
       backup: undefined,
       // The clock may have been set back meanwhile.
       nowMs: Math.max(0, nowMs + random.below(40) - 10),
+      usesTables,
       hasFailedSync: hasFailedSync && !isPowerCut,
     }
   }

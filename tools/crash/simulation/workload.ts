@@ -4,6 +4,7 @@ import type { Random } from '../random.js'
 import { type SimulatedStore, visibleCount } from './checks.js'
 import type { Model, Writes } from './model.js'
 import type { SimulatedDisk } from './simulated-disk.js'
+import type { TableWorkload } from './tables/workload.js'
 
 /** The only error that a store may give is `MVCC_IO`, and only once something was made to fail. */
 export function isInjected(error: unknown, disk: SimulatedDisk): boolean {
@@ -20,10 +21,19 @@ export class Workload {
   readonly #disk: SimulatedDisk
   readonly #random: Random
   readonly #isRelaxed: boolean
+  readonly #tables: TableWorkload | undefined
   #inFlight: Promise<void>[] = []
   readonly #surprises: unknown[] = []
 
-  constructor(db: SimulatedStore, model: Model, disk: SimulatedDisk, random: Random, isRelaxed: boolean) {
+  constructor(
+    db: SimulatedStore,
+    model: Model,
+    disk: SimulatedDisk,
+    random: Random,
+    isRelaxed: boolean,
+    tables?: TableWorkload,
+  ) {
+    this.#tables = tables
     this.#db = db
     this.#model = model
     this.#disk = disk
@@ -36,7 +46,9 @@ export class Workload {
     const random = this.#random
     for (let step = 0; step < steps; step++) {
       const roll = random.below(100)
-      if (roll < 68) for (let left = random.pick([1, 1, 2, 4]); left > 0; left--) this.#start(this.#commit())
+      if (this.#tables !== undefined && roll < 60) this.#start(this.#tables.step())
+      else if (roll < 68)
+        for (let left = random.pick([1, 1, 2, 4]); left > 0; left--) this.#start(this.#commit())
       else if (roll < 78) this.#start(this.#checkpoint())
       else if (roll < 86) this.#start(this.#collect())
       else if (roll < 90 && this.backup === undefined) this.#start(this.#backUp())
@@ -46,9 +58,15 @@ export class Workload {
       else await this.#disk.list('/').catch(() => {})
     }
     if (random.chance(0.7)) await this.#checkResumption().catch((error) => this.#surprises.push(error))
+    if (this.#tables !== undefined && random.chance(0.5)) {
+      await this.#finishCalls()
+      this.#start(this.#checkChoresEnd(this.#tables))
+      await this.#finishCalls()
+    }
     this.#start(this.#close())
     await this.#finishCalls()
-    if (this.#surprises.length > 0) throw this.#surprises[0]
+    const surprises = [...(this.#tables?.watch.surprises ?? []), ...this.#surprises]
+    if (surprises.length > 0) throw surprises[0]
   }
 
   #start(call: Promise<void>): void {
@@ -74,6 +92,13 @@ export class Workload {
     assert.equal(this.#db.stats().state, 'ok')
     assert.deepEqual(this.#db.checkInvariants(), [])
     this.hasResumed = true
+  }
+
+  /** Whatever crashes and faults have cut short, one round of chores must bring to an end. */
+  async #checkChoresEnd({ checks }: TableWorkload): Promise<void> {
+    await checks.store.doChores()
+    if (this.#disk.queue.firstFailed === undefined || this.hasResumed)
+      checks.checkNothingLeft(this.#model.latest)
   }
 
   async #commit(): Promise<void> {
@@ -107,7 +132,7 @@ export class Workload {
   }
 
   async #read(): Promise<void> {
-    this.#model.acknowledge(visibleCount(this.#db, this.#model), !this.#isRelaxed)
+    this.#model.acknowledge(visibleCount(this.#db, this.#model, this.#tables?.checks), !this.#isRelaxed)
   }
 
   async #checkpoint(): Promise<void> {
@@ -127,7 +152,7 @@ export class Workload {
   }
 
   async #backUp(): Promise<void> {
-    const count = visibleCount(this.#db, this.#model)
+    const count = visibleCount(this.#db, this.#model, this.#tables?.checks)
     const backup = this.#model.copy(`${this.#model.path}-backups/nightly/${this.#random.below(2 ** 31)}`)
     backup.acknowledge(count, true)
     backup.exactNextTs = this.#db.nextTs
