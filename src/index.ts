@@ -16,6 +16,7 @@ export type {
   ValueEncoding,
 } from './api/option-types.js'
 export { salvage, verify } from './api/repair.js'
+export type { Stats } from './api/stats-types.js'
 export type {
   Change,
   ChangeSet,
@@ -29,7 +30,6 @@ export type {
   Reader,
   ReadOnlyTransaction,
   Savepoint,
-  Stats,
   Table,
   TableInfo,
   Transaction,

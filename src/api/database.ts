@@ -30,9 +30,10 @@ import {
 } from './options.js'
 import { runTransaction } from './run-transaction.js'
 import { statsOf } from './stats.js'
+import type { Stats } from './stats-types.js'
 import { listTables, removeTable } from './tables.js'
 import { TransactionHandle } from './transaction.js'
-import type { Database, DumpOptions, Stats, Table, TableInfo, Transaction } from './types.js'
+import type { Database, DumpOptions, Table, TableInfo, Transaction } from './types.js'
 
 const DEFAULT_RETRIES = 100
 

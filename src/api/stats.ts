@@ -2,7 +2,7 @@ import { Derivation } from '../derived/derivation.js'
 import { pageBytesOf } from '../mvcc/versions/version-store.js'
 import type { Store } from '../storage/store.js'
 import { countRestingFeeds } from './feeds/dispatcher.js'
-import type { Stats } from './types.js'
+import type { Stats } from './stats-types.js'
 
 /** Reads no page, and works after `close` too. */
 export function statsOf(store: Store): Stats {
