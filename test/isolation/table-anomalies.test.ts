@@ -159,6 +159,15 @@ describe.each(LEVELS)('%s', (isolation) => {
       expect([byEmail.get('lease@').key, users.has('lease')]).toEqual(['rival', false])
     })
 
+    test('one commit cannot both renew an expired row and give its unique key to another', async () => {
+      const { db, clock, users } = await startWithLease()
+      clock.time += 10
+      const tx = db.begin()
+      tx.table(users).put('lease', { email: 'lease@' }, { ttlMs: 10 })
+      tx.table(users).put('rival', { email: 'lease@' })
+      expect(await outcomeOf(tx)).toBe('constraint')
+    })
+
     /** Each says whether the lease is there. */
     const READS = Object.entries({
       get: (users) => users.get('lease') !== undefined,

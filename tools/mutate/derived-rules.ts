@@ -52,7 +52,12 @@ export const DERIVED_MUTANTS: readonly Mutant[] = [
     ],
     ['one commit may give two rows a unique key', 'this.entries.find(key) ?? this.#host', 'this.#host'],
     ['a live row loses its unique key', ' || !this.hasExpired(holder)', ''],
-    ['a row that is being renewed loses its unique key', 'this.rows.find(holder) !== undefined || ', ''],
+    [
+      'a row that is being renewed loses its unique key',
+      'this.rows.find(holder) !== undefined || ',
+      '',
+      SCHEDULES,
+    ],
     ['an expired row outlives a takeover', 'this.delete(holder)', ''],
     ['needless: an expired row keeps its unique key', '!this.hasExpired(holder)', 'true'],
     [
