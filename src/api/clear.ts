@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises'
 import { Derivation } from '../derived/derivation.js'
 import { absenceIn } from '../derived/live-rows.js'
+import { weightOf } from '../derived/slices.js'
 import type { Engine } from '../mvcc/engine.js'
 import { beyond, through } from '../mvcc/key-range.js'
 import { Attempt } from './attempt.js'
@@ -9,7 +10,6 @@ import type { Range } from './option-types.js'
 import { parseRange } from './reader.js'
 
 const MODE = { serializable: false, readOnly: false, asOf: undefined, eager: false }
-const MAX_SLICE_BYTES = 256 * 1024
 
 /** Deletes a range in many small transactions. None of them awaits, so only a constraint can refuse one. */
 export async function clearRange(
@@ -33,10 +33,12 @@ export async function clearRange(
       const derivation = Derivation.find(engine)
       const isAbsent = derivation && absenceIn(derivation, transaction, rest)
       const scan = transaction.scan(rest, reverse, false)
-      while (!isDone && writes.size < engine.sliceRows && writes.bytes < MAX_SLICE_BYTES) {
-        const key = count < limit ? scan.next()?.key : undefined
-        if (key === undefined) isDone = true
+      for (let weight = 0; !isDone && weight < engine.sliceRows; ) {
+        const version = count < limit ? scan.next() : undefined
+        if (version === undefined) isDone = true
         else {
+          const { key } = version
+          weight += weightOf(key, derivation?.catalog.indexes.has(key) ? version : undefined)
           writes.set(key, undefined)
           if (!isAbsent?.(key)) count++
           rest = beyond(rest, key, reverse)

@@ -7,8 +7,9 @@ import { corruption, invalidArgument, MvccError, messageOf } from '../errors.js'
 import { MAX_INDEXES, MAX_TABLES } from '../limits.js'
 import { covers, type KeyRange, withPrefix } from '../mvcc/key-range.js'
 import { RangeIndex } from '../mvcc/range-index.js'
+import { type Encodings, isBuiltIn, isCodecName, KEY_ENCODINGS } from '../mvcc/settings.js'
 import { TABLE_MARK, tablePrefixOf } from '../mvcc/table-prefix.js'
-import { DEADLINES_MARK, DROP_MARK, encodeIndexId, INDEX_RECORD } from './layout.js'
+import { DEADLINES_MARK, DROP_MARK, decodeIndexId, encodeIndexId, INDEX_RECORD } from './layout.js'
 import { decodeIndexRecord, StoredIndex } from './stored-index.js'
 
 /** The values of a table's drop mark. It stays, as `DROPPED`, until no snapshot can see part of the table. */
@@ -21,6 +22,8 @@ export interface Mark {
   readonly ts: number
   readonly value: Bytes
   readonly rows: KeyRange
+  /** With `DROPPING`: those that the table had, for readers of its past. */
+  readonly encodings?: Omit<Encodings, 'keyspace'>
 }
 
 export type CatalogItem = StoredIndex | Mark
@@ -107,7 +110,7 @@ export class Catalog {
   dropAfter(ts: number): void {
     for (const { key, item } of this.#replaced.filter((change) => change.ts > ts).reverse())
       this.#set(key, item)
-    this.#replaced = []
+    this.#replaced = this.#replaced.filter((change) => change.ts <= ts)
   }
 
   #set(key: Bytes, item: CatalogItem | undefined): void {
@@ -126,6 +129,8 @@ export class Catalog {
 
   #listIndex(index: StoredIndex): () => void {
     const { keyspace, name, rows, dropped } = index.record
+    // An id is not used again while the chore that removed its last index may still be ending.
+    this.#nextId = Math.max(this.#nextId, decodeIndexId(index.key.slice(INDEX_RECORD.length)) + 1)
     if (!index.isReady) this.unfinished.add(index)
     if (dropped) return () => {}
     const named = this.#byName.get(keyspace) ?? new Map<string, StoredIndex>()
@@ -152,17 +157,35 @@ export function isDropMark({ key }: Mark): boolean {
 
 export function readCatalogItem(key: Bytes, value: Bytes, ts: number): CatalogItem {
   try {
-    if (key.startsWith(INDEX_RECORD)) return new StoredIndex(key, ts, decodeIndexRecord(value))
-    const values = key.startsWith(DROP_MARK)
-      ? [DROPPING, DROPPED]
-      : key.startsWith(DEADLINES_MARK)
-        ? ['']
-        : []
-    if (!values.includes(value)) throw new Error('it is of no known kind')
-    return { key, ts, value, rows: rowsIn(key.slice(DROP_MARK.length)) }
+    return key.startsWith(INDEX_RECORD)
+      ? new StoredIndex(key, ts, decodeIndexRecord(value))
+      : readMark(key, value, ts)
   } catch (cause) {
     throw corruption('The catalog of indexes', `an entry is malformed (${messageOf(cause)})`, { cause })
   }
+}
+
+/** The stored value of a mark that says `DROPPING`. */
+export function droppingWith(encodings: Mark['encodings']): Bytes {
+  return encodings === undefined ? DROPPING : `${DROPPING}${encodings.keyEncoding} ${encodings.valueEncoding}`
+}
+
+export function saysDropping(stored: Bytes | undefined): stored is Bytes {
+  return stored?.startsWith(DROPPING) ?? false
+}
+
+/** Throws a plain `Error` if it is malformed. */
+export function readMark(key: Bytes, stored: Bytes, ts: number): Mark {
+  const mark = { key, ts, value: stored.slice(0, 1), rows: rowsIn(key.slice(DROP_MARK.length)) }
+  if (key.startsWith(DEADLINES_MARK) && stored === '') return mark
+  if (isDropMark(mark)) {
+    if (stored === DROPPING || stored === DROPPED) return mark
+    const keyEncoding = KEY_ENCODINGS.find((name) => stored.startsWith(`${DROPPING}${name} `))
+    const valueEncoding = stored.slice(stored.indexOf(' ') + 1)
+    if (keyEncoding !== undefined && (isBuiltIn(valueEncoding) || isCodecName(valueEncoding)))
+      return { ...mark, encodings: { keyEncoding, valueEncoding } }
+  }
+  throw new Error('it is of no known kind')
 }
 
 /** Nothing for the root, and a table's prefix. `TABLE_MARK` is for a binary key that only starts like one. */

@@ -15,11 +15,12 @@ import type { Transaction } from '../mvcc/transactions/transaction.js'
 import type { RawConflict } from '../mvcc/transactions/validation.js'
 import { WriteSet } from '../mvcc/transactions/write-set.js'
 import type { VersionStore } from '../mvcc/versions/version-store.js'
-import { Batch, type BatchHost } from './batch.js'
+import { Batch } from './batch.js'
 import { Catalog } from './catalog.js'
 import { Chores } from './chores.js'
 import { clockAt, deadlineAt } from './deadlines.js'
 import { CATALOG } from './layout.js'
+import { Sweeper, type SweepHost } from './sweeper.js'
 import { findDerivedConflicts } from './validation.js'
 
 export function readCatalog(derived: VersionStore, ts: number): Catalog {
@@ -30,16 +31,18 @@ export function readCatalog(derived: VersionStore, ts: number): Catalog {
   return catalog
 }
 
-export class Derivation implements Deriver, BatchHost {
+export class Derivation implements Deriver, SweepHost {
   readonly engine: Engine
   readonly catalog: Catalog
   readonly chores: Chores
+  readonly sweeper: Sweeper
   recordedClock: number | undefined
   deadlinesWritten = 0
 
   private constructor(engine: Engine) {
     this.engine = engine
     this.chores = new Chores(engine)
+    this.sweeper = new Sweeper(this)
     this.catalog = readCatalog(engine.derived, engine.pending.orderedTs)
   }
 
@@ -77,6 +80,7 @@ export class Derivation implements Deriver, BatchHost {
       if (this.catalog.drops.size > 0) this.catalog.assertNotDropping(row)
       batch.follow(row)
     }
+    this.sweeper.keepUp(now)
     return batch.finish()
   }
 

@@ -86,19 +86,22 @@ function buildSlice({ engine }: Derivation, index: StoredIndex, batch: Batch): E
       batch.delete(row)
       continue
     }
-    const value = index.decode(version)
-    let keys: readonly Bytes[]
     try {
-      keys = index.keysOf(value)
+      for (const indexKey of index.keysOf(index.decode(version))) batch.addEntry(index, indexKey, row)
     } catch (error) {
-      if (error instanceof MvccError) return error
-      throw error
+      if (!isRefusal(error)) throw error
+      if (!batch.hasExpired(row)) return error
+      batch.delete(row)
     }
-    for (const indexKey of keys) batch.addEntry(index, indexKey, row)
   }
   const rest = isLast ? undefined : startingAt(unbuilt, keyAfter(versions[versions.length - 1].key))
   batch.changeCatalog(index.key, encodeIndexRecord({ ...record, unbuilt: rest }))
   return batch.finish().conflicts.length > 0 ? new Duplicates(batch.conflicts) : undefined
+}
+
+/** A key that no index holds, or more entries than a commit does. Another try would end the same way. */
+function isRefusal(error: unknown): error is MvccError {
+  return error instanceof MvccError && (error.code === 'MVCC_LIMIT' || error.code === 'MVCC_INVALID_VALUE')
 }
 
 function removeSlice({ engine }: Derivation, index: StoredIndex, batch: Batch): undefined {

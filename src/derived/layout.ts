@@ -26,6 +26,10 @@ export function encodeIndexId(id: number): Bytes {
   return String.fromCharCode(id >>> 8, id & 0xff)
 }
 
+export function decodeIndexId(bytes: Bytes): number {
+  return (bytes.charCodeAt(0) << 8) | bytes.charCodeAt(1)
+}
+
 export function deadlineKey(row: Bytes): Bytes {
   return DEADLINES.low + row
 }

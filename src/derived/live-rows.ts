@@ -5,7 +5,7 @@ import { contains, covers, type KeyRange } from '../mvcc/key-range.js'
 import type { Predicate } from '../mvcc/transactions/read-set.js'
 import type { Version } from '../mvcc/version.js'
 import { countUpTo, type Scan, type View } from '../mvcc/view.js'
-import { DROPPING, type Mark } from './catalog.js'
+import { type Mark, saysDropping } from './catalog.js'
 import { deadlineAt, expiredRows } from './deadlines.js'
 import type { Derivation } from './derivation.js'
 
@@ -101,5 +101,5 @@ function dropAt(derivation: Derivation, row: Bytes, snapshotTs: number): Mark | 
 }
 
 function isDroppingAt({ engine }: Derivation, mark: Mark, snapshotTs: number): boolean {
-  return (mark.ts <= snapshotTs ? mark.value : engine.derived.peek(mark.key, snapshotTs)?.value) === DROPPING
+  return saysDropping(mark.ts <= snapshotTs ? mark.value : engine.derived.peek(mark.key, snapshotTs)?.value)
 }

@@ -4,7 +4,7 @@
  */
 import { type Bytes, toBuffer } from '../bytes.js'
 import type { KeyRange } from '../mvcc/key-range.js'
-import { DROPPED, DROPPING, type Mark } from './catalog.js'
+import { DROPPED, DROPPING, droppingWith, type Mark, readMark, saysDropping } from './catalog.js'
 import type { Chore } from './chores.js'
 import type { Derivation } from './derivation.js'
 import { markDropped, settleIndex } from './index-life.js'
@@ -17,14 +17,26 @@ export function isBeingDropped({ catalog }: Derivation, prefix: Bytes): boolean 
 
 /** Whether the rows that a plain read would find are only what a drop has yet to delete. */
 export function hasOnlyRemains({ engine }: Derivation, prefix: Bytes): boolean {
-  return engine.derived.peek(DROP_MARK + prefix, engine.durableTs)?.value === DROPPING
+  return saysDropping(engine.derived.peek(DROP_MARK + prefix, engine.durableTs)?.value)
+}
+
+/** The encodings of the rows that the table had at `ts`, if a drop has ended those since, or is doing so. */
+export function encodingsUntilDrop({ engine }: Derivation, prefix: Bytes, ts: number): Mark['encodings'] {
+  const key = DROP_MARK + prefix
+  let encodings: Mark['encodings']
+  for (let mark = engine.derived.peek(key, Infinity); mark !== undefined; ) {
+    const { value } = mark
+    if (saysDropping(value)) encodings = readMark(key, value, mark.ts).encodings
+    mark = mark.ts > ts ? engine.derived.peek(key, mark.ts - 1) : undefined
+  }
+  return encodings
 }
 
 export async function dropTable(derivation: Derivation, name: string, prefix: Bytes): Promise<void> {
   const indexes = derivation.catalog.indexesOf(name)
   if (!isBeingDropped(derivation, prefix)) {
     const batch = derivation.newBatch()
-    batch.changeCatalog(DROP_MARK + prefix, DROPPING)
+    batch.changeCatalog(DROP_MARK + prefix, droppingWith(derivation.engine.settings.encodingsOf(name)))
     for (const index of indexes) markDropped(batch, index)
     await derivation.commit(batch.finish())
   }
@@ -49,7 +61,9 @@ function* deleteRows(derivation: Derivation, key: Bytes): Chore {
       continue
     }
     const batch = derivation.newBatch()
-    const { versions, isLast } = sliceOf(engine, engine.store, mark.rows, false)
+    // The table's own indexes are dropped, but one of a binary root may be about its rows too.
+    const isIndexed = catalog.indexes.has(mark.rows.low)
+    const { versions, isLast } = sliceOf(engine, engine.store, mark.rows, isIndexed)
     for (const version of versions) batch.delete(version.key)
     if (isLast) {
       batch.changeCatalog(key, DROPPED)

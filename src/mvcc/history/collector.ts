@@ -64,14 +64,18 @@ export class Collector {
     if (retain === 'all') return 0
     const isClockBehind = this.noteTime(retain, now, syncedTs, lastCommitTime)
     const notedTs = isClockBehind ? this.retention.clockNotes.newestBy(now - retain) : 0
-    return Math.max(Math.min(notedTs, syncedTs), this.#limitByCommitTimes(retain, now, syncedTs))
+    return Math.max(
+      Math.min(notedTs, syncedTs),
+      this.#limitByCommitTimes(retain, now, syncedTs, lastCommitTime),
+    )
   }
 
-  #limitByCommitTimes(retain: number, now: number, syncedTs: number): number {
+  #limitByCommitTimes(retain: number, now: number, syncedTs: number, lastCommitTime: number): number {
     if (now - retain < this.retention.createdAt) return 0
     const { horizon } = this.retention
+    // The last commits may have written no row, and then no list has them.
     const isRetainedAfter = (step: number): boolean =>
-      (commitAfter(this.#store, horizon + step)?.time ?? Infinity) > now - retain
+      (commitAfter(this.#store, horizon + step)?.time ?? lastCommitTime) > now - retain
     if (isRetainedAfter(0) && horizon >= this.retention.floor) return horizon
     const lastExpired = horizon + firstIndex(syncedTs - horizon, isRetainedAfter)
     return Math.min(syncedTs, Math.max(lastExpired, this.retention.floor))
