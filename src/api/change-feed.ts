@@ -2,6 +2,7 @@ import type { Engine } from '../mvcc/engine.js'
 import { Feed } from '../mvcc/history/feed.js'
 import { Expiry } from '../mvcc/version.js'
 import { withCleanup } from './cleanup.js'
+import { assertReadsAt } from './dropped-encodings.js'
 import { Dispatcher } from './feeds/dispatcher.js'
 import { Follower } from './feeds/follower.js'
 import type { KeyspaceCodec } from './keyspace-codec.js'
@@ -56,6 +57,8 @@ export function followChanges<K, V>(
         hasTurn = false
         const commit = dispatcher.read(follower)
         if (commit === undefined || commit.versions.length === 0) continue
+        // The last deletes of a drop are in the commit that ends it.
+        assertReadsAt(engine, codec, commit.ts - 1)
         const changes = commit.versions.map((version): Change<K, V> => {
           const change = {
             key: codec.decodeKey(version.key) as K,

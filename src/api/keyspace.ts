@@ -10,6 +10,7 @@ import { followChanges } from './change-feed.js'
 import { clearRange } from './clear.js'
 import { conflictError } from './conflicts.js'
 import { deadlineFrom } from './deadline.js'
+import { assertReadsAt } from './dropped-encodings.js'
 import { FirstWrites } from './first-writes.js'
 import { createIndex, dropIndex, listIndexes } from './index-definitions.js'
 import type { Index, IndexInfo, IndexOptions } from './index-types.js'
@@ -66,7 +67,7 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
     options?: UpdateOptions,
   ): Promise<V | undefined> {
     this.#engine.guard.assertOutsideCheck()
-    return updateKey(this.#run, key, change, options, this.#codec.hasSchema)
+    return updateKey(this.#run, this.#codec, key, change, options)
   }
 
   clear(range?: Range<K>): Promise<number> {
@@ -95,10 +96,10 @@ export class KeyspaceHandle<K, V> extends ViewReader<K, V> implements Keyspace<K
     return new ScanIterator(
       { next: () => versions.next(), close: () => history.release() },
       Infinity,
-      (version) => ({
-        commitTs: version.ts,
-        value: this.#codec.decodeValue(version) as V | undefined,
-      }),
+      (version) => {
+        if (!version.isTombstone) assertReadsAt(this.#engine, this.#codec, version.ts)
+        return { commitTs: version.ts, value: this.#codec.decodeValue(version) as V | undefined }
+      },
     )
   }
 

@@ -5,6 +5,7 @@ import type { Version } from '../mvcc/version.js'
 import type { Attempt } from './attempt.js'
 import { decodeConflicts } from './conflicts.js'
 import { deadlineFrom } from './deadline.js'
+import { assertReadsAt, codecUntilDrop } from './dropped-encodings.js'
 import { IndexHandle } from './index-handle.js'
 import type { Index } from './index-types.js'
 import { TableHandle } from './keyspace.js'
@@ -144,8 +145,12 @@ export class TransactionHandle<K, V> extends TransactionKeyspace<K, V> implement
 
   table<TK, TV, TW>(table: Table<TK, TV, TW> | string): TransactionTable<TK, TV, TW> {
     const attempt = this.#attempt
-    attempt.transaction.assertActive()
-    const codec = TableHandle.codecOf(table, attempt.codecs[0])
+    const { engine, transaction } = attempt
+    transaction.assertActive()
+    const dropped =
+      typeof table === 'string' ? codecUntilDrop(engine, table, transaction.snapshotTs) : undefined
+    const codec = dropped ?? TableHandle.codecOf(table, attempt.codecs[0])
+    assertReadsAt(engine, codec, transaction.snapshotTs)
     attempt.noteTable(codec)
     return new TransactionKeyspace(attempt, codec)
   }

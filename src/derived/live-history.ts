@@ -34,10 +34,17 @@ class LiveHistory extends FrozenHistory {
 
   override versions(range: KeyRange): Cursor {
     const versions = super.versions(range)
+    let ending: Version | undefined
     return {
       next: () => {
-        const version = versions.next()
-        return version && this.#isAbsent(version) ? Version.of(version.key, version.ts, undefined) : version
+        const version = ending ?? versions.next()
+        ending = undefined
+        if (version === undefined || !this.#isAbsent(version)) return version
+        const tombstone = Version.of(version.key, this.snapshotTs, undefined)
+        // A key has one version for each timestamp.
+        if (version.ts === this.snapshotTs) return tombstone
+        ending = tombstone
+        return version
       },
     }
   }
