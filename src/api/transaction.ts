@@ -45,6 +45,7 @@ class TransactionKeyspace<K, V, W = V> extends ViewReader<K, V> implements Trans
 
   put(key: K, value: W, options?: unknown): void {
     this.#attempt.transaction.assertWritable()
+    if (options !== undefined) this.#attempt.transaction.stopClock()
     const deadline = options === undefined ? NEVER : deadlineFrom(this.#attempt.engine, options)
     this.#write(this.#codec.encodeKey(key), this.#codec.encodeValue(value), deadline)
   }

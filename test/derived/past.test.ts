@@ -80,3 +80,11 @@ test('update takes its key when it is called', async () => {
   await Promise.all(updates)
   expect([db.get([1]), db.get([2])]).toEqual([1, 2])
 })
+
+test('a row does not vanish inside the transaction that gives a store its first deadline', async () => {
+  const { db, clock } = await openClocked()
+  const tx = db.begin()
+  tx.put('a', 1, { ttlMs: 5 })
+  clock.now += 5
+  expect(tx.get('a')).toBe(1)
+})

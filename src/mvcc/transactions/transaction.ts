@@ -75,8 +75,12 @@ export class Transaction implements View {
     return (this.commitTs ?? this.seenTs) <= pending.acknowledgedTs ? 'committed' : 'committing'
   }
 
-  /** That of its start. In a store that had no deadline then, it is read when the first one is met. */
   get clock(): number {
+    return this.stopClock()
+  }
+
+  /** Its clock stands at its start. In a store that had no deadline then, it stops at the first one that it meets. */
+  stopClock(): number {
     this.#clock ??= this.#host.now()
     return this.#clock
   }
