@@ -34,7 +34,9 @@ export function checkRecovered(db: SimulatedStore, model: Model, random: Random,
   assert(oldestTs <= maxOldestTs, `history starts at ${oldestTs}, but had to be kept from ${maxOldestTs}`)
 
   const shown = tables?.read()
-  const count = survivingCount(db, model, random, shown)
+  // The open may have gone on with a drop, in commits that failed.
+  const newestTs = tables?.store.engine.durableTs ?? nextTs - 1
+  const count = survivingCount(db, model, random, shown, newestTs)
   // An open finishes a drop, with commits of its own.
   if (!Object.values(model.after(count).tables).some(({ isDropping }) => isDropping))
     assert(nextTs === (exactNextTs ?? nextTs), `nextTs is ${nextTs}, but it was ${exactNextTs} at the close`)
@@ -47,20 +49,26 @@ export function checkRecovered(db: SimulatedStore, model: Model, random: Random,
 }
 
 /** The length of the prefix of the commit order that explains the present and the past alike. */
-function survivingCount(db: SimulatedStore, model: Model, random: Random, shown: Tables | undefined): number {
-  const { nextTs, oldestTs } = db.stats()
+function survivingCount(
+  db: SimulatedStore,
+  model: Model,
+  random: Random,
+  shown: Tables | undefined,
+  newestTs: number,
+): number {
+  const { oldestTs } = db.stats()
   const latest = textOf(db.scan())
   const inDoubt = model.commits.slice(model.acknowledged).map(({ ts }) => ts)
   const older = model.after(random.below(model.acknowledged + 1)).ts
   const snapshots = [oldestTs, older, ...inDoubt]
-    .filter((ts) => ts >= oldestTs && ts < nextTs)
+    .filter((ts) => ts >= oldestTs && ts <= newestTs)
     .map((ts) => ({ ts, text: textAsOf(db, ts) }))
   const explains = (count: number): boolean =>
     model.after(count).text === latest &&
     (shown === undefined || isRecoveryOf(shown, model, count)) &&
     snapshots.every(({ ts, text }) => model.after(Math.min(count, model.countAt(ts))).text === text)
 
-  for (let count = model.countAt(nextTs - 1); count >= 0; count--) {
+  for (let count = model.countAt(newestTs); count >= 0; count--) {
     if (!explains(count)) continue
     assert(count >= model.acknowledged, `${model.acknowledged} commits had to survive, but only ${count} did`)
     return count
