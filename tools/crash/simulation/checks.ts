@@ -10,7 +10,7 @@ import type { FileSystem } from './file-system.js'
 import { KEYS, type Model, textOf } from './model.js'
 import { storedPages } from './simulated-pages.js'
 import { describeTables, hasRowsOf, isRecoveryOf, type TableChecks } from './tables/checks.js'
-import type { Tables } from './tables/state.js'
+import { hasDrop, type Tables } from './tables/state.js'
 
 export type SimulatedStore = Database<string, string>
 
@@ -38,7 +38,8 @@ export function checkRecovered(db: SimulatedStore, model: Model, random: Random,
   const newestTs = tables?.store.engine.durableTs ?? nextTs - 1
   const count = survivingCount(db, model, random, shown, newestTs)
   // An open finishes a drop, with commits of its own.
-  if (!Object.values(model.after(count).tables).some(({ isDropping }) => isDropping))
+  const candidates = model.commits.slice(Math.max(0, model.acknowledged - 1), count)
+  if (!candidates.some((commit) => hasDrop(commit.tables)))
     assert(nextTs === (exactNextTs ?? nextTs), `nextTs is ${nextTs}, but it was ${exactNextTs} at the close`)
   model.settle(count, shown)
   model.retains = [retain]

@@ -1,6 +1,6 @@
 import { messageOf } from '../../../src/errors.js'
 import type { Campaign, Counts } from '../campaign.js'
-import { Scenario, type Tally } from './scenario.js'
+import { newTally, Scenario } from './scenario.js'
 
 const MAX_FAILURES = 10
 
@@ -10,16 +10,7 @@ export const simulation: Campaign = {
 
   async run({ seed, count, seconds, progress }) {
     const deadline = performance.now() + seconds * 1000
-    const tally: Tally = {
-      crashes: 0,
-      powerCuts: 0,
-      inRecovery: 0,
-      withRecentTree: 0,
-      withTables: 0,
-      inSlice: { build: 0, sweep: 0, clear: 0, drop: 0 },
-      faults: 0,
-      resumptions: 0,
-    }
+    const tally = newTally()
     const failures: string[] = []
     let workloads = 0
     const counts = (): Counts => ({

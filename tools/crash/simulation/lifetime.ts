@@ -11,6 +11,7 @@ import { Model, type Retain } from './model.js'
 import { SimulatedDisk } from './simulated-disk.js'
 import { type Clock, TableChecks } from './tables/checks.js'
 import type { SliceKind } from './tables/commit-watch.js'
+import { hasDrop } from './tables/state.js'
 import { TableWorkload } from './tables/workload.js'
 import { verifyFiles } from './verify.js'
 import { isInjected, Workload } from './workload.js'
@@ -112,7 +113,7 @@ export class Lifetime {
     try {
       db = await this.#open()
       checkRecovered(db, this.#model, this.#random, this.#checks)
-      const isDropping = Object.values(this.#model.latest.tables).some((table) => table.isDropping)
+      const isDropping = hasDrop(this.#model.latest.tables)
       assert(!isDropping || disk.queue.firstFailed !== undefined, 'the open did not finish a drop')
       this.#inheritsFailedSync = false
       this.onRecovered()

@@ -37,6 +37,19 @@ export interface Tally {
   resumptions: number
 }
 
+export function newTally(): Tally {
+  return {
+    crashes: 0,
+    powerCuts: 0,
+    inRecovery: 0,
+    withRecentTree: 0,
+    withTables: 0,
+    inSlice: { build: 0, sweep: 0, clear: 0, drop: 0 },
+    faults: 0,
+    resumptions: 0,
+  }
+}
+
 interface Moment {
   readonly scene: Scene
   readonly place: string
@@ -72,8 +85,11 @@ export class Scenario {
     this.#shouldStop = shouldStop
   }
 
-  /** Rejects at the first broken promise, with the story of how it came about. */
-  async run(): Promise<void> {
+  /**
+   * Rejects at the first broken promise, with the story of how it came about. With a `stride` it tries only one
+   * operation in that many, which is all that a test has time for.
+   */
+  async run(stride = 1): Promise<void> {
     const random = this.#random
     const model = new Model(STORE_PATH)
     // There is nothing to open yet, so the first process starts with a load.
@@ -92,8 +108,8 @@ export class Scenario {
     // Builds, sweeps and drops take several slices only if there are rows.
     else if (usesTables) scene = await this.#growUntil(scene, (_, { tables }) => tables.staff.rows.size > 4)
     const plan = { scene, seed: random.below(2 ** 32), steps: 4 + random.below(16), story: [] }
-    const operations = await this.#live({ ...plan, crashRate: 1 })
-    for (let at = 0; at < operations && !this.#shouldStop(); at++) {
+    const operations = await this.#live({ ...plan, crashRate: 1 / stride })
+    for (let at = 0; at < operations && !this.#shouldStop(); at += stride) {
       await this.#live({ ...plan, fault: this.#faultAt(at), crashRate: 0.02 })
       const shortage = { at, length: random.pick([3, 10, 40, Infinity]), code: random.pick(SHORTAGES) }
       await this.#live({ ...plan, fault: shortage, crashRate: 0.005 })

@@ -60,6 +60,10 @@ export function randomPerson(random: Random): Person {
   }
 }
 
+export function hasDrop(tables: Tables): boolean {
+  return TABLE_NAMES.some((name) => tables[name].isDropping)
+}
+
 export function liveRows(rows: Rows, nowMs: number): Rows {
   return new Map([...rows].filter(([, { deadline }]) => deadline > nowMs))
 }
