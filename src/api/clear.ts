@@ -18,7 +18,8 @@ export async function clearRange(
   range: Range<unknown> | undefined,
 ): Promise<number> {
   const { bounds, reverse, limit } = parseRange(codec, range)
-  engine.assertOpen()
+  // A store that has stopped must not answer from commits that it could not make durable.
+  engine.assertCanCommit()
   // It ends at the last key that there is now, so that a writer who appends cannot keep it going.
   const last = engine.store.at(engine.pending.orderedTs).scan(bounds, !reverse).next()
   let rest = last === undefined ? { low: '', high: '' } : through(bounds, last.key, reverse)

@@ -5,6 +5,7 @@ import { openWithStore } from '../../src/api/open.js'
 import { Derivation } from '../../src/derived/derivation.js'
 import { readLiveFiles, writeFiles } from '../../tools/crash/real/files.js'
 import { copyOf, layoutOf, logOf } from '../recovery/repair/files.js'
+import { gatedEnvironment } from '../support/gated-disk.js'
 import { errorOf, openAt, storePath, tinyEnvironment } from '../support/stores.js'
 
 const environment = { ...tinyEnvironment, upkeepIntervalMs: 600_000 }
@@ -68,4 +69,16 @@ test('an open that a damaged catalog refuses leaves the log as it was', async ()
 
   expect((await errorOf(() => openAt(crashed))).code).toBe('MVCC_CORRUPTION')
   expect(readFileSync(file).equals(log)).toBe(true)
+})
+
+test('a clear does not succeed on a store that stopped before the rows were deleted', async () => {
+  const { environment: gated, logSync } = gatedEnvironment(environment)
+  const db = await openAt(storePath(), {}, gated)
+  await db.put('a', 1)
+  const waiting = logSync.close()
+  const deleted = errorOf(() => db.delete('a'))
+  await waiting
+  logSync.fail()
+  await deleted
+  expect([(await errorOf(() => db.clear())).code, db.get('a')]).toEqual(['MVCC_IO', 1])
 })
