@@ -89,8 +89,11 @@ export class TableDriver {
     if (past !== undefined && past.clock > this.clock.time) this.reached.add('asOf ahead of the clock')
   }
 
-  read(reader = this.reader(), table = this.table()) {
-    const operation = this.operations.read(this.indexesOf(table), reader.real ? ['where'] : [])
+  read(
+    reader = this.reader(),
+    table = this.table(),
+    operation = this.operations.read(this.indexesOf(table), reader.real ? ['where'] : []),
+  ) {
     const { kind, index, stopAfter } = operation
     const { snapshotTs, clock, writes } = reader
     const allowed = index ? this.model.outcomesOfIndexRead(table, index, snapshotTs) : ['answer']
@@ -162,14 +165,20 @@ export class TableDriver {
     transaction.writes = copyOf(savepoints.at(-1).writes)
   }
 
-  /** The first read takes the write into the transaction's own entries, and the second must take it out. */
+  /** The first reads take the write into the transaction's own entries, and the later ones must take it out. */
   writeAndRegret(transaction = this.random.pick(this.transactions), table = this.table()) {
     if (transaction === undefined) return
+    const listIndexes = () => {
+      for (const index of this.indexesOf(table))
+        this.read(transaction, table, { kind: 'keys', index, range: {} })
+    }
+    // An index is read through own entries only while some write stands.
+    this.write(transaction, table)
     this.savepoint(transaction)
     this.write(transaction, table)
-    this.read(transaction, table)
+    listIndexes()
     this.rollBack(transaction)
-    this.read(transaction, table)
+    listIndexes()
   }
 
   finish() {
