@@ -1,7 +1,7 @@
 /** Reads of the entries that say when rows expire. A row has expired once the clock has reached its deadline. */
 import type { Bytes } from '../bytes.js'
 import { NEVER } from '../mvcc/deriver.js'
-import { decodeNumber } from '../mvcc/history/commit-index.js'
+import { decodeNumber } from '../mvcc/sortable-number.js'
 import type { VersionStore } from '../mvcc/versions/version-store.js'
 import { CLOCK, deadlineKey, queueUpTo, readQueueKey } from './layout.js'
 

@@ -93,7 +93,7 @@ export class Derivation implements Deriver, SweepHost {
   /** The batch must be finished, and have no conflict. */
   commit(batch: Batch, used?: NewEncodings): Promise<number> {
     try {
-      return this.engine.order(batch.rows, batch, used, batch.now)
+      return this.engine.sequencer.order(batch.rows, batch, used, batch.now)
     } finally {
       batch.rows.release()
     }

@@ -167,7 +167,7 @@ export class IndexView {
       next(): Bytes | undefined {
         let position = ahead ?? stored.next()
         ahead = undefined
-        if (own !== undefined && (position === undefined || own < position !== reverse)) {
+        if (own !== undefined && (position === undefined || (reverse ? own > position : own < position))) {
           ahead = position
           position = own
           own = added.next()?.key

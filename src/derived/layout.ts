@@ -8,8 +8,8 @@
  *   4 indexes     index, index key, row. A unique index has the row as the entry's value
  */
 import type { Bytes } from '../bytes.js'
-import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../mvcc/history/commit-index.js'
 import { type KeyRange, withPrefix } from '../mvcc/key-range.js'
+import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../mvcc/sortable-number.js'
 
 export const CATALOG = withPrefix('\x00')
 export const INDEX_RECORD = '\x00\x01'

@@ -1,8 +1,8 @@
 /** What the derived entries of one commit say, for a reader of the log. */
 import { type Bytes, toBuffer } from '../bytes.js'
-import { decodeNumber } from '../mvcc/history/commit-index.js'
 import { contains } from '../mvcc/key-range.js'
 import { ROOT_KEYSPACE } from '../mvcc/settings.js'
+import { decodeNumber } from '../mvcc/sortable-number.js'
 import type { Run } from '../mvcc/versions/memtable/entries.js'
 import { type CatalogItem, DROPPING, isDropMark, readCatalogItem } from './catalog.js'
 import { CATALOG, DEADLINES } from './layout.js'

@@ -84,7 +84,8 @@ function expiryConflicts(
   for (const key of reads.keys.keys()) {
     if (!catalog.deadlines.has(key)) continue
     const deadline = deadlineAt(derived, key, snapshotTs)
-    if (deadline <= clock === deadline <= now) continue
+    const [wasExpired, isExpired] = [deadline <= clock, deadline <= now]
+    if (wasExpired === isExpired) continue
     conflicts.push({
       type: 'read-write',
       key,

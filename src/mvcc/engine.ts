@@ -13,10 +13,10 @@
  */
 import type { Bytes, Span } from '../bytes.js'
 import { invalidArgument, MvccError } from '../errors.js'
-import { MAX_PENDING_BYTES } from '../limits.js'
-import { type DerivedWrites, type Deriver, NEVER } from './deriver.js'
+import { type Deriver, NEVER } from './deriver.js'
 import type { CommitSink, EngineOptions, EngineState } from './engine-parts.js'
 import { Collector } from './history/collector.js'
+import { Sequencer } from './sequencer.js'
 import type { NewEncodings, SettingChange, Settings } from './settings.js'
 import type { AnswerGate } from './transactions/answer-gate.js'
 import { CheckGuard } from './transactions/check-guard.js'
@@ -33,13 +33,6 @@ import { VersionStore } from './versions/version-store.js'
 /** The conflicts that refused a commit, or the promise of its timestamp. */
 export type Verdict = RawConflict[] | Promise<number>
 
-const KEYS_BETWEEN_COLLECTIONS = 1024
-
-/** About what a commit takes in memory while it waits, its promise and its places in the indexes included. */
-function pendingBytesOf(keyCount: number, dataBytes: number): number {
-  return 640 + 48 * keyCount + dataBytes
-}
-
 export class Engine implements TransactionHost {
   readonly oracle: Oracle
   readonly store: VersionStore
@@ -49,6 +42,7 @@ export class Engine implements TransactionHost {
   deriver: Deriver | undefined
   readonly snapshots = new Snapshots()
   readonly pending: PendingCommits
+  readonly sequencer: Sequencer
   readonly collector: Collector
   readonly guard = new CheckGuard()
   readonly constraints: Constraints
@@ -66,14 +60,13 @@ export class Engine implements TransactionHost {
   /** Set while there are feeds. It gives the promise for a commit's writer: `outcome`, or a later copy of it. */
   pace: ((commit: Commit, outcome: Promise<number>) => Promise<number>) | undefined
   readonly #sink: CommitSink
-  #keysSinceCollection = 0
 
   constructor(state: EngineState, sink: CommitSink, options: EngineOptions) {
     this.oracle = new Oracle(state.lastTs)
     this.store = new VersionStore(state.trees, state.memtable)
     this.derived = new VersionStore(state.derived.trees, state.derived.memtable)
     this.pending = new PendingCommits(state.lastCommit.ts, (count) => {
-      this.#dropAfter(this.pending.acknowledgedTs)
+      this.sequencer.dropAfter(this.pending.acknowledgedTs)
       this.counters.commits -= count
     })
     this.collector = new Collector(state.retention, this.store, this.snapshots)
@@ -81,6 +74,7 @@ export class Engine implements TransactionHost {
     this.settings = state.settings
     this.maxTransactionMs = options.maxTransactionMs
     this.lastCommitTime = state.lastCommit.time
+    this.sequencer = new Sequencer(this, sink)
     this.#sink = sink
     this.now = options.now
     this.sliceRows = options.sliceRows
@@ -110,7 +104,7 @@ export class Engine implements TransactionHost {
         transaction.end('committed')
         return undefined
       }
-      this.#assertRoomFor(writes.size, writes.bytes)
+      this.sequencer.assertRoomFor(writes.size, writes.bytes)
       // From here on, a stale read by a predicate is one more conflict for the list.
       transaction.onStaleRead = undefined
       const isAlone = this.pending.orderedTs <= snapshotTs
@@ -141,47 +135,20 @@ export class Engine implements TransactionHost {
     const bytes = key.length + (value === undefined ? 0 : value.length)
     this.guard.assertOutsideCheck()
     this.assertOpen()
-    this.#assertRoomFor(1, bytes)
+    this.sequencer.assertRoomFor(1, bytes)
     const now = this.now()
-    let verdict: Verdict
-    if (deadline !== NEVER || this.constraints.watch(key) || this.deriver?.watches(key, now)) {
-      verdict = this.#commitUnlessViolated(key, value, deadline, used, now)
-    } else {
-      const ts = this.#stamp(used, now)
-      this.store.active.entries.add(key, value, ts, this.lastCommitTime)
-      verdict = this.#handOver(ts, 1, bytes, undefined)
-    }
+    const verdict =
+      deadline !== NEVER || this.constraints.watch(key) || this.deriver?.watches(key, now)
+        ? this.#commitUnlessViolated(key, value, deadline, used, now)
+        : this.sequencer.orderOne(key, value, used, now)
     if (this.gate === undefined || Array.isArray(verdict)) return verdict
     return this.gate.answerBlind(key, this.pending.orderedTs, verdict)
-  }
-
-  /** Orders a commit that needs no more validation. `now` is the clock that its entries were derived by. */
-  order(
-    writes: WriteSet,
-    derived: DerivedWrites | undefined,
-    used: NewEncodings | undefined,
-    now: number,
-  ): Promise<number> {
-    const entries = derived?.entries
-    if (entries !== undefined) this.#assertRoomFor(writes.size + entries.size, writes.bytes + entries.bytes)
-    const ts = this.#stamp(used, now)
-    try {
-      writes.copyTo(this.store.active.entries, ts, this.lastCommitTime)
-      entries?.copyTo(this.derived.active.entries, ts, this.lastCommitTime)
-      derived?.onOrdered(ts)
-    } catch (error) {
-      // Memory ran out. Half a commit must not stay.
-      this.#dropAfter(ts - 1)
-      throw error
-    }
-    entries?.release()
-    return this.#handOver(ts, writes.size, writes.bytes, entries?.size === 0 ? undefined : entries)
   }
 
   assertCanCommit(): void {
     this.guard.assertOutsideCheck()
     this.assertOpen()
-    this.#assertRoomFor(0, 0)
+    this.sequencer.assertRoomFor(0, 0)
   }
 
   changeSetting(change: SettingChange): void {
@@ -196,7 +163,7 @@ export class Engine implements TransactionHost {
 
   /** One small step of automatic collection. */
   collectSome(): void {
-    this.#keysSinceCollection = 0
+    this.sequencer.keysSinceCollection = 0
     try {
       this.collector.collect(this.#retainedLimit(), true)
       this.collectionFailure = undefined
@@ -251,17 +218,6 @@ export class Engine implements TransactionHost {
     return conflicts
   }
 
-  #assertRoomFor(keyCount: number, bytes: number): void {
-    if (this.pending.failure !== undefined) throw this.pending.failure
-    this.#sink.assertWritable()
-    if (this.pending.bytes + pendingBytesOf(keyCount, bytes) > MAX_PENDING_BYTES) {
-      throw new MvccError(
-        'MVCC_LIMIT',
-        'Too many commits are waiting for the disk. Await some before making more.',
-      )
-    }
-  }
-
   #commitUnlessViolated(
     key: Bytes,
     value: Span | undefined,
@@ -284,48 +240,6 @@ export class Engine implements TransactionHost {
     const derived = this.deriver?.derive(writes, now)
     return derived?.conflicts.length
       ? this.#refuse(derived.conflicts)
-      : this.order(writes, derived, used, now)
-  }
-
-  #dropAfter(ts: number): void {
-    this.store.dropAfter(ts)
-    this.derived.dropAfter(ts)
-    this.deriver?.dropAfter(ts)
-  }
-
-  /** Gives the next commit its timestamp and its time. A checkpoint may freeze the memtable in here. */
-  #stamp(used: NewEncodings | undefined, now: number): number {
-    const changes = used?.changes()
-    const ts = this.oracle.take()
-    if (changes !== undefined) for (const change of changes) this.changeSetting(change)
-    this.lastCommitTime = Math.max(this.lastCommitTime, now)
-    this.collector.noteTime(this.settings.retain, now, ts, this.lastCommitTime)
-    return ts
-  }
-
-  /** Passes the commit that the memtables end with on to the sink. */
-  #handOver(
-    ts: number,
-    keyCount: number,
-    bytes: number,
-    derivedWrites: WriteSet | undefined,
-  ): Promise<number> {
-    const { entries } = this.store.active
-    const derived = derivedWrites && this.derived.active.entries.last(derivedWrites.size)
-    const entryCount = keyCount + (derivedWrites?.size ?? 0)
-    const outcome = this.pending.add(ts, pendingBytesOf(entryCount, bytes + (derivedWrites?.bytes ?? 0)))
-    const commit = {
-      ts,
-      time: this.lastCommitTime,
-      entries,
-      from: entries.end - keyCount,
-      to: entries.end,
-      derived,
-    }
-    this.#sink.append(commit)
-    this.counters.commits++
-    this.#keysSinceCollection += entryCount
-    if (this.#keysSinceCollection >= KEYS_BETWEEN_COLLECTIONS) this.collectSome()
-    return this.pace?.(commit, outcome) ?? outcome
+      : this.sequencer.order(writes, derived, used, now)
   }
 }

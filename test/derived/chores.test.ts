@@ -51,12 +51,12 @@ test('a failure of any kind in a sweep shows in the stats, until one succeeds', 
   await db.put('a', 1, { ttlMs: 1 })
   clock.now += 1
   const noMemory = new RangeError('Array buffer allocation failed')
-  store.engine.order = () => {
+  store.engine.sequencer.order = () => {
     throw noMemory
   }
   await store.doChores()
   expect(db.stats().backgroundError).toBe(noMemory)
-  delete store.engine.order
+  delete store.engine.sequencer.order
   await store.doChores()
   expect([db.stats().backgroundError, storedRows(store)]).toEqual([undefined, 0])
 })

@@ -22,11 +22,7 @@ function mutantsOf(
 export const DERIVED_MUTANTS: readonly Mutant[] = [
   ...mutantsOf('validation.ts', [
     ['index reads are not checked', '...indexConflicts(engine, catalog, snapshotTs, reads),', ''],
-    [
-      'a row that was read may expire',
-      'deadline <= clock === deadline <= now',
-      'deadline <= clock === deadline <= now || clock < now',
-    ],
+    ['a row that was read may expire', 'wasExpired === isExpired', 'wasExpired === isExpired || clock < now'],
     ['a clock that goes back revives rows unseen', 'clock === now) return', 'clock >= now) return'],
     ['a write may cross a drop', 'isDrop ? writes.keysIn(rows) : []', '[]'],
     ['a get may cross a drop', 'isDrop ? reads.keysIn(rows) : []', '[]', SCHEDULES],
@@ -39,7 +35,7 @@ export const DERIVED_MUTANTS: readonly Mutant[] = [
     ['an index read may cross a first deadline', ', ...reads.consulted]', ']', SCHEDULES],
     ['needless: an old mark conflicts', ' || item.ts <= snapshotTs ?', ' ?'],
     ["needless: another table's mark conflicts", 'overlaps(range, rows)', 'true', SCHEDULES],
-    ['needless: any deadline conflicts', 'if (deadline <= clock === deadline <= now) continue', ''],
+    ['needless: any deadline conflicts', 'if (wasExpired === isExpired) continue', ''],
   ]),
   ...mutantsOf('derivation.ts', [
     ['a table takes writes while it is dropped', 'this.catalog.assertNotDropping(row)', '{}', SCHEDULES],

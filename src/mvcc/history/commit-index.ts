@@ -5,30 +5,14 @@
  */
 import type { Bytes } from '../../bytes.js'
 import { intersect, type KeyRange, withPrefix } from '../key-range.js'
+import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../sortable-number.js'
 import type { Steps } from '../steps.js'
 import { type CommitStamp, type Cursor, Version } from '../version.js'
 import type { Entries } from '../versions/memtable/entries.js'
 import { sortByKey } from '../versions/memtable/sort.js'
 
-export const NUMBER_BYTES = 7
 export const STAMP_BYTES = 2 * NUMBER_BYTES
 const ENTRIES_PER_STEP = 4096
-
-/** Big-endian, so that the bytes sort as the numbers do. */
-export function encodeNumber(value: number): Bytes {
-  const high = Math.floor(value / 2 ** 32)
-  // biome-ignore format: the high three bytes, then the low four
-  return String.fromCharCode(
-    high >>> 16, (high >>> 8) & 0xff, high & 0xff,
-    value >>> 24, (value >>> 16) & 0xff, (value >>> 8) & 0xff, value & 0xff,
-  )
-}
-
-export function decodeNumber(bytes: Bytes, at: number): number {
-  let value = 0
-  for (let i = at; i < at + NUMBER_BYTES; i++) value = value * 256 + bytes.charCodeAt(i)
-  return value
-}
 
 function encodeStamp({ ts, time }: CommitStamp): Bytes {
   return encodeNumber(ts) + encodeNumber(time)

@@ -16,10 +16,10 @@ import {
   readQueueKey,
 } from '../../derived/layout.js'
 import { NEVER } from '../../mvcc/deriver.js'
-import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../../mvcc/history/commit-index.js'
 import { KeyMap } from '../../mvcc/key-map.js'
 import { type KeyRange, onlyKey } from '../../mvcc/key-range.js'
 import { firstIndex } from '../../mvcc/search.js'
+import { decodeNumber, encodeNumber, NUMBER_BYTES } from '../../mvcc/sortable-number.js'
 import type { Steps } from '../../mvcc/steps.js'
 import { type CommitStamp, type Cursor, Version } from '../../mvcc/version.js'
 import { comparePlaces } from '../../mvcc/versions/tree/page-summary.js'
