@@ -38,7 +38,7 @@ export function checkRecovered(db: SimulatedStore, model: Model, random: Random,
   const newestTs = tables?.store.engine.durableTs ?? nextTs - 1
   const count = survivingCount(db, model, random, shown, newestTs)
   // An open finishes a drop, with commits of its own.
-  const candidates = model.commits.slice(Math.max(0, model.acknowledged - 1), count)
+  const candidates = model.commits.slice(Math.max(0, model.acknowledged - 1))
   if (!candidates.some((commit) => hasDrop(commit.tables)))
     assert(nextTs === (exactNextTs ?? nextTs), `nextTs is ${nextTs}, but it was ${exactNextTs} at the close`)
   model.settle(count, shown)
@@ -71,6 +71,8 @@ function survivingCount(
 
   for (let count = model.countAt(newestTs); count >= 0; count--) {
     if (!explains(count)) continue
+    // A slice that leaves no trace may be lost, and its timestamp be that of a commit of the open.
+    if (shown !== undefined && count > model.acknowledged && explains(count - 1)) continue
     assert(count >= model.acknowledged, `${model.acknowledged} commits had to survive, but only ${count} did`)
     return count
   }
