@@ -4,6 +4,13 @@ import { defineConfig } from 'vitest/config'
 
 /** These need the registry, or the repository's history. `npm run test:package` runs them. */
 const PACKAGE_TESTS = ['test/package/install.test.ts', 'test/package/release.test.ts']
+/** What `npm run test:long` runs, one file at a time: they take long, or mount a file system. */
+const LONG_TESTS = [
+  'test/cost/small-heap.test.ts',
+  'test/crash/simulation-workloads.test.ts',
+  'test/storage/large-store.test.ts',
+  'test/storage/systems/exfat.test.ts',
+]
 /** What `npm run test:windows` runs. */
 const ON_WINDOWS = /^test\/(api\/|crash\/real|mvccctl\/|storage\/(guests|lock|place|systems)\/)/
 /** A file that patches or measures its process gets a new one. The others share, and import the source once. */
@@ -25,5 +32,8 @@ function project(name: string, isolate: boolean, chosen: string[]) {
 export default defineConfig(({ mode }) => {
   if (mode === 'package') return { test: { ...settings, include: PACKAGE_TESTS } }
   const chosen = mode === 'windows' ? files.filter((file) => ON_WINDOWS.test(file)) : files
-  return { test: { projects: [project('shared', false, chosen), project('isolated', true, chosen)] } }
+  const quick = chosen.filter((file) => !LONG_TESTS.includes(file))
+  const include = chosen.filter((file) => LONG_TESTS.includes(file))
+  const long = { test: { ...settings, name: 'long', include, maxWorkers: 1, sequence: { groupOrder: 1 } } }
+  return { test: { projects: [project('shared', false, quick), project('isolated', true, quick), long] } }
 })
