@@ -12,6 +12,7 @@ import type { RawConflict } from '../mvcc/transactions/validation.js'
 import type { Batch } from './batch.js'
 import type { Chore } from './chores.js'
 import type { Derivation } from './derivation.js'
+import { rowTitle } from './row-title.js'
 import { sliceOf } from './slices.js'
 import { encodeIndexRecord, type IndexDefinition, type StoredIndex } from './stored-index.js'
 
@@ -90,7 +91,10 @@ function buildSlice({ engine }: Derivation, index: StoredIndex, batch: Batch): E
       for (const indexKey of index.keysOf(index.decode(version))) batch.addEntry(index, indexKey, row)
     } catch (error) {
       if (!isRefusal(error)) throw error
-      if (!batch.hasExpired(row)) return error
+      if (!batch.hasExpired(row))
+        return new MvccError(error.code, `The build stopped at ${rowTitle(row)}. ${error.message}`, {
+          cause: error,
+        })
       batch.delete(row)
     }
   }

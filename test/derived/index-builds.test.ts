@@ -49,7 +49,7 @@ describe.each(PLACES)('an index %s', (place) => {
 
   test.each([
     ['a duplicate', { n: -3 }, 'MVCC_CONSTRAINT', /has -3 for key '0003', so key 'last'.*not created/],
-    ['a key that is too long', { n: 'x'.repeat(9000) }, 'MVCC_LIMIT', /index "n"/],
+    ['a key that is too long', { n: 'x'.repeat(9000) }, 'MVCC_LIMIT', /row "last".*index "n"/],
   ])('that meets %s rejects, and leaves nothing', async (_, last, code, message) => {
     const { db, store } = await filled({ ...ROWS, last })
     const error = await errorOf(() => db.createIndex('n', { on: 'n', unique: true }))
