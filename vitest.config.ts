@@ -8,6 +8,7 @@ const PACKAGE_TESTS = ['test/package/install.test.ts', 'test/package/release.tes
 const LONG_TESTS = [
   'test/cost/small-heap.test.ts',
   'test/crash/simulation-workloads.test.ts',
+  'test/mvcc/model-runs.test.ts',
   'test/storage/large-store.test.ts',
   'test/storage/systems/exfat.test.ts',
 ]
