@@ -42,7 +42,7 @@ export const defaultEnvironment: Environment = {
   zeroFillBytes: MiB / 4,
   batchBytes: MiB,
   sliceMs: 1,
-  sliceRows: 256,
+  sliceRows: 512,
   syncDelayMs: 250,
   upkeepIntervalMs: 1000,
 }
